@@ -1,0 +1,46 @@
+"""Interchangeable solvers for optimal control, each checked against a small NumPy reference.
+
+>>> import extremal as ex
+>>> problem = ex.HamiltonJacobi(ex.Norm(1), ex.HalfSquaredNorm(2), points=[[3, -1]], times=2)
+>>> result = ex.solve(problem)
+>>> result.value, ex.verify(problem, result).ok
+(array([0.5]), True)
+"""
+
+from extremal.api import implementations, oracle, projection, prox, solve, verify
+from extremal.calculus import Conjugate, Minimum, Negated, Scaled, Shifted
+from extremal.context import Context
+from extremal.errors import (
+    ConvergenceWarning,
+    DeclinedError,
+    ExtremalError,
+    InputError,
+    MissingDependencyError,
+    PluginError,
+    PluginWarning,
+)
+from extremal.functions import (
+    Function,
+    HalfSquaredNorm,
+    Indicator,
+    Norm,
+    Quadratic,
+    QuadraticNorm,
+    SmoothFunction,
+    Support,
+    Traits,
+)
+from extremal.polyhedra import HalfSpace, Polyhedron
+from extremal.problems.closest_point import ClosestPoint, ClosestPointResult
+from extremal.problems.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
+from extremal.problems.smooth import Smooth, SmoothResult
+from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, Solver
+from extremal.records import Implementation, Samples, hookimpl
+from extremal.registry import Registry, default_registry
+from extremal.result import Evidence, Record, Result, Status, Verification
+from extremal.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
+from extremal.space import Space
+
+__version__ = "0.1.0"
+
+__all__ = ['Array', 'Ball', 'Box', 'ClosestPoint', 'ClosestPointResult', 'Conjugate', 'Context', 'ConvergenceWarning', 'ConvexSet', 'DeclinedError', 'Ellipsoid', 'Evidence', 'ExtremalError', 'Factory', 'Function', 'HalfSpace', 'HalfSquaredNorm', 'HamiltonJacobi', 'HamiltonJacobiResult', 'Implementation', 'Indicator', 'InputError', 'Minimum', 'MissingDependencyError', 'Negated', 'Norm', 'Oracle', 'PluginError', 'PluginWarning', 'Polyhedron', 'Problem', 'Projection', 'Prox', 'Quadratic', 'QuadraticNorm', 'Record', 'Registry', 'Result', 'Samples', 'Scaled', 'Shifted', 'Simplex', 'Smooth', 'SmoothFunction', 'SmoothResult', 'Solver', 'Space', 'SpectralBall', 'Spectraplex', 'Status', 'Support', 'Traits', 'Verification', 'default_registry', 'hookimpl', 'implementations', 'oracle', 'projection', 'prox', 'solve', 'verify']

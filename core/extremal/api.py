@@ -1,0 +1,186 @@
+"""The entry points: solve, verify, and look up an implementation."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TypeVar, cast, overload
+
+import attrs
+
+from extremal.checked import CheckedOracle, CheckedProjection, CheckedProx
+from extremal.context import Context, run_solver
+from extremal.errors import ConvergenceWarning, InputError, MissingDependencyError, PluginError
+from extremal.functions import Function
+from extremal import inputs
+from extremal.progress import progress_bar
+from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
+from extremal.records import Implementation
+from extremal.registry import Registry, default_registry
+from extremal.result import Record, Verification
+from extremal.selection import instantiate, refusal, select
+from extremal.sets import ConvexSet
+
+P = TypeVar("P")
+F = TypeVar("F", bound=Function)
+C = TypeVar("C", bound=ConvexSet)
+
+
+@overload
+def solve(
+    problem: Problem[R],
+    solver: str | None = None,
+    *,
+    using: Mapping[str, object] | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Record], object] | None = None,
+    progress: bool | Callable[[float], object] = False,
+    registry: Registry | None = None,
+    **options: object,
+) -> R: ...
+
+
+@overload
+def solve(
+    problem: P,
+    solver: Solver[P, R],
+    *,
+    using: Mapping[str, object] | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Record], object] | None = None,
+    progress: bool | Callable[[float], object] = False,
+    registry: Registry | None = None,
+) -> R: ...
+
+
+def solve(
+    problem: object,
+    solver: object = None,
+    *,
+    using: Mapping[str, object] | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Record], object] | None = None,
+    progress: bool | Callable[[float], object] = False,
+    registry: Registry | None = None,
+    **options: object,
+) -> object:
+    """Solve `problem`. A run that stops short warns, and returns its best point.
+
+    Args:
+        solver: A name, an instance, or None for the best available one that accepts the problem.
+        using: Parts to swap, at any depth, such as `{"projection": "bisection"}`. A value is a
+            name, an instance, or a mapping of "name" and options.
+        time_limit: Seconds after which the run ends, at the end of an iteration.
+        callback: Called with each entry of the history. A true return value ends the run.
+        progress: True for a bar on long runs, or a function of the fraction done.
+        registry: Where to look for implementations, if not among the installed plugins.
+        **options: The solver's options, such as `tol`, `max_iter` and `threads`.
+    """
+    problem = _problem(problem)
+    seconds = math.inf if time_limit is None else inputs.number(time_limit, "time_limit", low=0, infinite=True)
+    if callback is not None:
+        inputs.function(callback, "callback")
+    with progress_bar(progress) as advance:
+        context = Context(registry, using, time_limit=seconds, callback=callback, progress=advance)
+        selected = select(context.registry, "solver", problem, solver, options)
+        context.note("solver", selected.name)
+        result = run_solver(selected, problem, context)
+    context.check_choices()
+    if not result.converged:
+        warnings.warn(
+            f"{selected.name!r} did not converge; {result.message}", ConvergenceWarning, stacklevel=2
+        )
+    return attrs.evolve(result, used=context.used)
+
+
+def verify(problem: Problem[R], result: R, *, tol: float | None = None) -> Verification:
+    """Recompute the evidence for `result` without its solver, to `tol` or the result's own."""
+    expected = _problem(problem).result_type
+    if not isinstance(result, expected):
+        raise InputError(f"result must be a {expected.__name__}; it is a {type(result).__name__}")
+    tol = result.tolerance if tol is None else inputs.positive(tol, "tol")
+    return Verification(tuple(problem.evidence(result, tol)))
+
+
+def implementations(
+    kind: str | None = None, subject: object = None, *, registry: Registry | None = None
+) -> list[Implementation]:
+    """The implementations of a kind, best first.
+
+    With a class as `subject`, those registered for it. With a problem, function or set, those that
+    also do not decline it; only this form imports them, to ask. Those that lack a package stay in
+    the list, with `available` false.
+    """
+    registry = registry or default_registry()
+    if subject is None or isinstance(subject, type):
+        return registry.records(kind, subject)
+
+    def accepts(record: Implementation) -> bool:
+        try:
+            return not record.available or refusal(instantiate(record, {}), subject) is None
+        except (MissingDependencyError, PluginError) as error:
+            registry.warn_once(str(error))
+            return False
+
+    return list(filter(accepts, registry.records(kind, type(subject))))
+
+
+def prox(
+    function: F,
+    name: str | Factory[F, Prox] | None = None,
+    *,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
+    **options: object,
+) -> CheckedProx:
+    """The map `(z, step)` to the minimiser of step·f(x) + ½‖x − z‖², for one z or rows of them."""
+    inputs.instance(function, Function, "function")
+    part = _bind("prox", function, name, using, registry, options)
+    return CheckedProx(function.space, cast(Prox, part))
+
+
+def projection(
+    convex_set: C,
+    name: str | Factory[C, Projection] | None = None,
+    *,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
+    **options: object,
+) -> CheckedProjection:
+    """The map from z to the nearest point of `convex_set`, for one z or rows of them."""
+    inputs.instance(convex_set, ConvexSet, "convex_set")
+    part = _bind("projection", convex_set, name, using, registry, options)
+    return CheckedProjection(convex_set.space, cast(Projection, part))
+
+
+def oracle(
+    problem: P,
+    name: str | Factory[P, Oracle] | None = None,
+    *,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
+    **options: object,
+) -> CheckedOracle:
+    """The value, gradient and Hessian action of the objective of `problem`."""
+    part = _bind("oracle", problem, name, using, registry, options)
+    return CheckedOracle(cast(Oracle, part), getattr(problem, "shape", None))
+
+
+def _bind(
+    kind: str,
+    subject: object,
+    choice: object,
+    using: Mapping[str, object] | None,
+    registry: Registry | None,
+    options: Mapping[str, object],
+) -> object:
+    context = Context(registry, using)
+    factory = select(context.registry, kind, subject, choice, options).instance
+    part = cast(Factory[object, object], factory).bind(subject, context)
+    context.check_choices()
+    return part
+
+
+def _problem(problem: object) -> Problem[R]:
+    if isinstance(problem, type) or not hasattr(problem, "evidence"):
+        raise InputError(f"problem must be a problem, such as a HamiltonJacobi; it is {problem!r:.80}")
+    return cast(Problem[R], problem)

@@ -1,0 +1,166 @@
+"""Compiles plain functions with numba on first use, and caches them safely on disk.
+
+A function needs no decorator, and the plain functions that it calls are compiled with it. numba's
+own cache notices edits to one file only, so each entry here is named after a digest of every file
+that went into it. Where no folder is writable, the function is compiled without a cache.
+
+Importing this module does not import numba.
+"""
+
+import hashlib
+import inspect
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import ParamSpec, TypeVar, cast
+
+from extremal.errors import MissingDependencyError, PluginError, describe
+from extremal.selection import require
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_LOCK = threading.RLock()
+_KNOWN_TO_NUMBA = ("numpy", "numba", "llvmlite", "scipy")
+_COMPILER_FILES = ("compiler.py", "_simd.py", "_memory.py", "_compiled_lanes.py", "lanes.py")
+_registered: set[object] = set()
+
+
+def compiled(function: Callable[P, T], /, *examples: object, allocates: bool = False) -> Callable[P, T]:
+    """`function` compiled for arguments of the same types as `examples`. It runs without the GIL.
+
+    Set `allocates` if it creates arrays, as `np.empty` and `A @ B` do; code in `lanes` does not.
+    Raises `MissingDependencyError` if numba cannot run, and `PluginError` if the code does not
+    compile.
+    """
+    with _LOCK:
+        _prepare(function)
+        import numba
+
+        return cast(Callable[P, T], _entry(function, numba.typeof(examples), allocates))
+
+
+def address(routine: Callable[..., object], *, is_map: bool) -> int:
+    """Where the machine code of a kernel's routine is."""
+    with _LOCK:
+        return _routine(routine, is_map)[0]
+
+
+@cache
+def _entry(function: Callable[..., object], kinds: object, allocates: bool) -> Callable[..., object]:
+    import numba
+
+    def entry(*arguments: object) -> object:
+        return function(*arguments)
+
+    variant = hashlib.sha256(f"{kinds}{allocates}".encode()).hexdigest()[:8]
+    entry.__qualname__ = f"{_prepare(function)}_{variant}"
+    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    return _build(function, lambda cached: numba.njit([(kinds,)], cache=cached, **options)(entry))
+
+
+@cache
+def _routine(routine: Callable[..., object], is_map: bool) -> tuple[int, object]:
+    name = _prepare(routine)
+    from extremal.kit._compiled_lanes import c_function
+
+    code = _build(routine, lambda cached: c_function(routine, is_map, name, cached))
+    return code.address, code  # The machine code lives as long as its owner.
+
+
+def _build(function: Callable[..., object], attempt: Callable[[bool], T]) -> T:
+    from numba.core.errors import NumbaError
+
+    with _announcing():
+        try:
+            try:
+                return attempt(all(map(_is_cacheable, _reachable(function))))
+            except NumbaError:
+                raise
+            except Exception:  # No folder is writable, or a file of the cache is damaged.
+                return attempt(False)
+        except Exception as error:
+            # numba nests its reports, with the cause innermost.
+            cause = describe(error).rpartition("raised a specific error: ")[2]
+            raise PluginError(f"{function.__qualname__} does not compile: {cause:.500}") from error
+
+
+@cache
+def _prepare(function: Callable[..., object]) -> str:
+    """Make `function` and its callees known to numba, and return its name in the cache."""
+    require("numba", "compiled code")
+    import numba
+    from numba.extending import register_jitable
+
+    if numba.config.DISABLE_JIT:
+        raise MissingDependencyError("compiled code is switched off by NUMBA_DISABLE_JIT")
+    if not isinstance(function, FunctionType):
+        raise PluginError(f"only a plain function can be compiled, not {function!r}")
+    digest = hashlib.sha256(f"{function.__module__}.{function.__qualname__}".encode())
+    files = {Path(__file__).with_name(name) for name in _COMPILER_FILES}
+    for callee in _reachable(function):
+        if callee not in _registered:
+            _registered.add(callee)
+            register_jitable(error_model="numpy")(callee)
+        files.add(Path(callee.__code__.co_filename))
+        digest.update(repr([v for v in _globals(callee) if isinstance(v, int | float)]).encode())
+    for file in sorted(filter(Path.is_file, files)):
+        digest.update(file.read_bytes())
+    return f"{function.__name__.strip('<>')}_{digest.hexdigest()[:16]}"
+
+
+def _reachable(function: Callable[..., object]) -> list[FunctionType]:
+    """`function` and all the plain functions that it names, directly or not."""
+    from extremal.kit._compiled_lanes import REPLACED
+
+    found = [cast(FunctionType, function)]
+    for caller in found:
+        for value in _globals(caller):
+            plain = isinstance(value, FunctionType) and not _is_foreign(value.__module__)
+            if plain and value not in found and value not in REPLACED:
+                found.append(cast(FunctionType, value))
+    return found
+
+
+def _globals(function: FunctionType) -> Iterator[object]:
+    """The globals that a function names, and the attributes that it may read from modules."""
+    names = function.__code__.co_names
+    for value in (function.__globals__.get(name) for name in names):
+        yield value
+        if isinstance(value, ModuleType) and not _is_foreign(value.__name__):
+            yield from (vars(value).get(name) for name in names)
+
+
+def _is_foreign(module: str) -> bool:
+    package = module.partition(".")[0]
+    return package in _KNOWN_TO_NUMBA or package in sys.stdlib_module_names
+
+
+def _is_cacheable(function: FunctionType) -> bool:
+    """Whether the digest covers it: it has a file, and captures no variables."""
+    return Path(inspect.getfile(function)).is_file() and not function.__closure__
+
+
+@contextmanager
+def _announcing() -> Iterator[None]:
+    """Say that a wait is coming, but only if numba really compiles."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            _announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
+
+
+@cache
+def _announce() -> None:
+    print("extremal: compiling; this takes some seconds, and is then cached", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""A file for each family of problems: its data, validation, result and verification."""

@@ -1,0 +1,63 @@
+"""What the problems that are solved at many points have in common."""
+
+from collections.abc import Iterable, Iterator
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.protocols import Array
+from extremal.result import Result, Status
+from extremal.space import Space
+
+SLACK = 2.0
+"""`verify` rounds differently from a solver, and allows it this many times the tolerance."""
+
+CHUNK = 1 << 16
+"""Numbers that NumPy handles at a time, which bounds the memory of temporaries."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class BatchResult(Result[Array, Array]):
+    """A result with a row for each point. It has converged if every point has."""
+
+    gap: Array
+    """For each point, the width of the interval that is proven to hold the true value."""
+    point_converged: NDArray[np.bool_]
+    """For each point, whether it met the tolerance."""
+
+
+def read_points(points: object, spaces: Iterable[Space]) -> Array:
+    """The read-only rows of a batch, which must suit every space. One point is a batch of one."""
+    rows = np.atleast_2d(Space().points(points, "points"))
+    for space in spaces:
+        if space.ndim != 1:
+            raise InputError("this problem takes functions and sets of vectors, not of matrices")
+        if np.shape(rows) == (0, 1) and space.shape:
+            rows = rows.reshape(0, *space.shape)
+        space.check(rows.shape[1:], "points")
+    return inputs.frozen(rows)
+
+
+def chunks(points: Array) -> Iterator[slice]:
+    """Slices that cover the rows, each of a size that stays in the cache."""
+    size = max(1, CHUNK // points.shape[1])
+    return (slice(start, start + size) for start in range(0, len(points), size))
+
+
+def worst(errors: Array) -> float:
+    """The largest error, where NaN is the worst of all, and none is zero."""
+    largest = float(np.max(errors, initial=0.0))
+    return np.inf if np.isnan(largest) else largest
+
+
+def judge(values: Array, met: NDArray[np.bool_], otherwise: Status) -> tuple[Status, str]:
+    """The status of a batch and its detail, from which points met the tolerance."""
+    if met.all():
+        return Status.CONVERGED, ""
+    missed = np.flatnonzero(~met)
+    if otherwise in (Status.STALLED, Status.ITERATION_LIMIT) and not np.isfinite(values[missed]).all():
+        otherwise = Status.NON_FINITE
+    return otherwise, f"{len(missed)} of {len(met)} points missed the tolerance, the first in row {missed[0]}"

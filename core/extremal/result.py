@@ -1,0 +1,105 @@
+"""What a solver returns, and what `verify` says of it."""
+
+import enum
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+X_co = TypeVar("X_co", covariant=True)
+V_co = TypeVar("V_co", covariant=True)
+
+
+class Status(enum.Enum):
+    """Why a run ended. A member's value is its message."""
+
+    CONVERGED = "the certificate meets the tolerance"
+    ITERATION_LIMIT = "the iteration limit was reached"
+    TIME_LIMIT = "the time limit was reached"
+    INTERRUPTED = "the run was interrupted"
+    STOPPED = "the callback asked to stop"
+    NON_FINITE = "a number became NaN or infinite"
+    STALLED = "the method made no more progress, short of the tolerance"
+    INFEASIBLE = "no point satisfies the constraints"
+    UNBOUNDED = "the objective has no finite optimum"
+
+
+@attrs.frozen
+class Record:
+    """One entry of a run's history. For a batch, `value` is the mean and `certificate` the worst."""
+
+    iteration: int
+    value: float
+    certificate: float
+    seconds: float
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Result(Generic[X_co, V_co]):
+    """An answer with its evidence. Each family of problems adds its own fields in a subclass."""
+
+    x: X_co
+    value: V_co
+    status: Status
+    certificate: float
+    """The evidence as one number, such as a relative duality gap. Smaller is better."""
+    tolerance: float
+    """What the certificate had to meet. `verify` holds the result to it."""
+    iterations: int = 0
+    history: tuple[Record, ...] = attrs.field(default=(), repr=False)
+    used: Mapping[str, str] = attrs.field(factory=dict)
+    """The implementation that filled each role. `solve` completes it."""
+    detail: str = ""
+    """What there is to add to the status, for a person to read."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run met its tolerance; for a batch, at every point."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        """Why the run ended, in words."""
+        return f"{self.status.value}: {self.detail}" if self.detail else self.status.value
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        """The answer as named arrays of equal length, for files and the terminal."""
+        return {"value": np.asarray(self.value)[None], "x": np.asarray(self.x)[None]}
+
+
+@attrs.frozen
+class Evidence:
+    """A quantity that `verify` recomputed, and the limit that it must not pass."""
+
+    name: str
+    measured: float = attrs.field(converter=float)
+    limit: float = attrs.field(converter=float)
+
+    @property
+    def ok(self) -> bool:
+        """Whether the limit holds. NaN never does."""
+        return self.measured <= self.limit
+
+    def __str__(self) -> str:
+        verdict = "within" if self.ok else "EXCEEDS"
+        return f"{self.name} {self.measured:.3g} {verdict} {self.limit:.3g}"
+
+
+@attrs.frozen
+class Verification:
+    """The evidence for a result, recomputed without its solver. True if all of it holds."""
+
+    evidence: tuple[Evidence, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every piece of evidence is within its limit."""
+        return all(item.ok for item in self.evidence)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.evidence))

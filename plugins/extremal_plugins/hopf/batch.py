@@ -1,0 +1,211 @@
+"""Runs a splitting method over a batch: chooses the loop, divides the work, builds the result."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import attrs
+import numpy as np
+
+import extremal as ex
+from extremal import kit
+from extremal.kit import Index, Iterate, Kernel, lanes
+from extremal_plugins.hopf.controls import resolve_controls
+from extremal_plugins.hopf.state import ADAPTIVE, BLOCKS, Batch, Settings
+from extremal_plugins.hopf.sweep import round_length, sweep, sweep_in_numpy
+
+CHUNK = 1 << 15
+"""The coordinates in one task. Its state then stays in the second-level cache from round to round."""
+
+PASS_GROWTH = 8
+FIRST_PASS = 64
+"""A large batch is taken this many iterations at once, and then PASS_GROWTH times as many."""
+
+Sweep = Callable[[Index, int, int], int]
+
+
+@attrs.frozen(kw_only=True)
+class Method:
+    """What a solver asks for."""
+
+    code: int
+    accelerate: bool
+    penalty: float | None
+    tol: float
+    max_iter: int
+    threads: int | None
+    compiled: bool | None
+
+
+@attrs.frozen
+class Equation:
+    """A problem with a convex H and J, and their proxes."""
+
+    problem: ex.HamiltonJacobi
+    H: ex.Function
+    J: ex.Function
+    prox_H: ex.Prox
+    prox_J: ex.Prox
+
+
+def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.HamiltonJacobiResult:
+    """Solve at every point."""
+    settings, batch, run_sweep, compiled = _prepare(equation, method, context)
+    context.note("loop", "compiled" if compiled else "numpy")
+    threads = (method.threads or kit.available_threads()) if compiled else 1
+    passes = _passes(settings, batch, run_sweep, threads, context)
+    run = kit.drive(passes, context, tol=method.tol, max_iter=method.max_iter)
+    return _result(equation, settings, batch, run, compiled)
+
+
+def _prepare(equation: Equation, method: Method, context: ex.Context) -> tuple[Settings, Batch, Sweep, bool]:
+    H, J = Kernel.of(equation.prox_H, equation.H), Kernel.of(equation.prox_J, equation.J)
+    for kernel, name in ((H, "hamiltonian"), (J, "initial")):
+        if not kernel.has_value:
+            raise ex.PluginError(f"the kernel for {name} must have a routine for the function's value")
+    batch = _allocate(equation, method, J.conjugated().has_value)
+    if method.compiled and not (H.compilable and J.compilable):
+        raise ex.InputError("compiled is true, but a prox or projection offers no compiled kernel")
+    if method.compiled is not False and H.compilable and J.compilable:
+        try:
+            settings = _settings(equation, method, H, J, compiled=True)
+            return settings, batch, _compiled_sweep(settings, batch), True
+        except (ex.MissingDependencyError, ex.PluginError) as error:
+            if method.compiled:
+                raise
+            context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
+    settings = _settings(equation, method, H, J, compiled=False)
+    return settings, batch, lambda *task: sweep_in_numpy(settings, batch, *task), False
+
+
+def _settings(equation: Equation, method: Method, H: Kernel, J: Kernel, *, compiled: bool) -> Settings:
+    n = equation.problem.points.shape[1]
+    center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
+    return Settings(
+        H=H.link(n, compiled=compiled),
+        J=J.link(n, compiled=compiled),
+        homogeneous=bool(equation.H.traits.homogeneous),
+        has_conjugate=J.conjugated().has_value,
+        at_center=float(equation.J.value(center)[0]),
+        method=method.code,
+        accelerate=bool(method.accelerate),
+        penalty=float(method.penalty or 0.0),
+        tol=float(method.tol),
+        floor=equation.problem.floor(float(method.tol)),
+        max_iter=min(int(method.max_iter), np.iinfo(np.int32).max),
+    )
+
+
+def _allocate(equation: Equation, method: Method, has_conjugate: bool) -> Batch:
+    x, t = (kit.inputs.frozen(array.view()) for array in (equation.problem.points, equation.problem.times))
+    m, n = x.shape
+    keeps_v = method.code != ADAPTIVE or not has_conjugate
+    return Batch(
+        x=x,
+        t=t,
+        d=np.empty((m, n)),
+        alpha=np.empty((m, n)),
+        v=np.empty((m if keeps_v else 0, n)),
+        y=np.empty((0 if equation.J.traits.has_conjugate else m, n)),
+        penalty=np.empty(m),
+        start=np.empty(m),
+        value=np.empty(m),
+        gap=np.empty(m),
+        error=np.empty(m),
+        iterations=np.zeros(m, np.int32),
+    )
+
+
+def _compiled_sweep(settings: Settings, batch: Batch) -> Sweep:
+    shape = BLOCKS, batch.x.shape[1], lanes.WIDTH
+    machine_code = kit.compiled(sweep, settings, batch, np.empty(0, np.int64), 0, 0, np.empty(shape))
+    return lambda *task: machine_code(settings, batch, *task, lanes.aligned(shape))
+
+
+def _passes(
+    s: Settings, batch: Batch, run_sweep: Sweep, threads: int, context: ex.Context
+) -> Iterator[Iterate[None]]:
+    """Each pass takes all the unfinished points some rounds further."""
+    m, n = batch.x.shape
+    size = max(CHUNK // n // lanes.WIDTH, 1) * lanes.WIDTH
+    active, done = np.arange(m, dtype=np.int64), 0
+    while True:
+        tasks = [active[first : first + size] for first in range(0, len(active), size)]
+        until = _pass_end(s, done, done + 1 if m <= size else max(FIRST_PASS, PASS_GROWTH * done))
+        finished, left = m - len(active), [active[:0]]
+        try:
+            for rest in kit.in_threads(lambda task: task[: run_sweep(task, done, until)], tasks, threads):
+                finished += len(tasks[len(left) - 1]) - len(rest)
+                left.append(rest)
+                context.advance(finished / m)
+                if context.halted:
+                    break
+        except KeyboardInterrupt:
+            context.halt(ex.Status.INTERRUPTED)
+        if context.halted:
+            _mark_untouched(batch)
+        active, done = np.concatenate(left), until
+        worst = kit.worst(batch.error)
+        with np.errstate(invalid="ignore", over="ignore"):
+            mean = float(batch.value.mean()) if m else 0.0
+        # One point that fails must not end the run for the others.
+        ended = None if len(active) or worst <= s.tol else ex.Status.NON_FINITE
+        yield Iterate(
+            None,
+            value=mean if math.isfinite(mean) else 0.0,
+            certificate=worst,
+            status=ended and (context.halted or ended),
+            iteration=int(batch.iterations.max(initial=0)),
+            progress=finished / max(m, 1),
+        )
+
+
+def _pass_end(s: Settings, done: int, wanted: int) -> int:
+    """The end of the round that reaches `wanted`."""
+    while done < min(wanted, s.max_iter):
+        done += round_length(s, done)
+    return done
+
+
+def _mark_untouched(batch: Batch) -> None:
+    untouched = batch.iterations == 0
+    batch.value[untouched], batch.gap[untouched], batch.error[untouched] = np.nan, np.inf, np.inf
+    for rows in (batch.d, batch.alpha, batch.v, batch.y):
+        rows[untouched[: len(rows)]] = np.nan
+
+
+def _result(
+    equation: Equation, s: Settings, batch: Batch, run: kit.Run[None], compiled: bool
+) -> ex.HamiltonJacobiResult:
+    problem, gradient = equation.problem, batch.d if s.has_conjugate else batch.v
+    if not (compiled and s.H.dual and s.homogeneous):
+        resolve_controls(equation.H, equation.prox_H, batch)
+    needs_contact = not (equation.J.traits.has_conjugate and equation.H.traits.has_conjugate)
+    contact = (batch.y if len(batch.y) else batch.x, batch.d) if needs_contact else None
+    met, certificate, otherwise = batch.error <= s.tol, run.history[-1].certificate, run.status
+    value, gap = batch.value, batch.gap
+    if not compiled:
+        # The loop's gap assumes that the proxes are right. This loop runs those of strangers, and
+        # is slow enough to afford the bounds that assume nothing.
+        proven = problem.answer(gradient, batch.alpha, tol=2 * s.tol, contact=contact)
+        if (met & ~proven.point_converged).any():
+            met &= proven.point_converged
+            value, gap, certificate = proven.value, proven.gap, proven.certificate
+            otherwise = ex.Status.STALLED if run.status is ex.Status.CONVERGED else run.status
+    np.copyto(value, batch.start, where=met & (batch.t == 0))
+    status, detail = kit.judge(value, met, otherwise)
+    return ex.HamiltonJacobiResult(
+        problem=problem,
+        x=gradient,
+        value=value,
+        control=batch.alpha,
+        gap=gap,
+        point_converged=met,
+        point_iterations=batch.iterations,
+        contact=contact,
+        status=status,
+        detail=detail,
+        certificate=certificate,
+        tolerance=s.tol,
+        iterations=run.iterations,
+        history=run.history,
+    )

@@ -1,0 +1,132 @@
+"""Takes points through rounds of iterations, dropping each as it converges.
+
+The rounds are the same for every point, so its answer does not depend on the rest of the batch,
+on the threads, or on how the work is divided.
+"""
+
+import numpy as np
+
+import extremal as ex
+from extremal.kit import Index, Lanes, evaluate, lanes
+from extremal_plugins.hopf import iteration
+from extremal_plugins.hopf.iteration import ROUND, squared_distance
+from extremal_plugins.hopf.state import BLOCKS, PRIMAL_DUAL, PUBLISHED, Batch, Blocks, Settings
+
+PUBLISHED_TOLERANCE = 1e-8
+"""The paper stops when ‖Δv‖², ‖Δd‖² and ‖d − v‖² are all at most this."""
+
+EXTRAPOLATION_LIMIT = 300
+"""Past this many iterations the plain method takes over, whose convergence is proven."""
+
+
+def round_length(s: Settings, done: int) -> int:
+    """The iterations in the round after `done`. Slow points are checked less often."""
+    if done == 0 or s.method == PUBLISHED:
+        return 1
+    return min(ROUND * (1 + done // (8 * ROUND)), s.max_iter - done)
+
+
+def sweep(s: Settings, batch: Batch, active: Index, done: int, until: int, memory: ex.Array) -> int:
+    """Iterate the points `active` from iteration `done` to `until`, a block at a time.
+
+    The unfinished ones move to the front of `active`, and their number is returned.
+    """
+    blocks, count = _blocks(memory), len(active)
+    while count and done < until:
+        length = round_length(s, done)
+        for first in range(0, count, lanes.WIDTH):
+            _round(s, batch, active[first : min(first + lanes.WIDTH, count)], blocks, done, length)
+        done += length
+        remaining = 0
+        for k in range(count):
+            point = active[k]
+            batch.iterations[point] = done
+            active[remaining] = point
+            remaining += batch.error[point] > s.tol
+        count = remaining
+    return count
+
+
+def sweep_in_numpy(s: Settings, batch: Batch, active: Index, done: int, until: int) -> int:
+    """The same, with all the active points as one block."""
+    count = len(active)
+    while count and done < until:
+        index, length = active[:count], round_length(s, done)
+        with np.errstate(all="ignore"):
+            _round(s, batch, index, _blocks(np.empty((BLOCKS, batch.x.shape[1], count))), done, length)
+        done += length
+        batch.iterations[index] = done
+        remaining = index[batch.error[index] > s.tol]
+        count = len(remaining)
+        active[:count] = remaining
+    return count
+
+
+def _blocks(memory: ex.Array) -> Blocks:
+    return Blocks(
+        lanes.block(memory[0]),
+        lanes.block(memory[1]),
+        lanes.block(memory[2]),
+        lanes.block(memory[3]),
+        lanes.block(memory[4]),
+        lanes.block(memory[5]),
+        lanes.block(memory[6]),
+        lanes.block(memory[7]),
+        lanes.block(memory[8]),
+        lanes.block(memory[9]),
+        lanes.block(memory[10]),
+        lanes.block(memory[11]),
+    )
+
+
+def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length: int) -> None:
+    lanes.gather(batch.x, index, b.x)
+    t = lanes.take(batch.t, index)
+    if done == 0:
+        start = evaluate(s.J, b.x, False, b.copy, b.work)
+        penalty = lanes.full(b.x, s.penalty) if s.penalty else iteration.first_penalty(s, b, start)
+        lanes.put(start, index, batch.start)
+    else:
+        start, penalty = lanes.take(batch.start, index), lanes.take(batch.penalty, index)
+        lanes.gather(batch.d, index, b.d)
+        lanes.gather(batch.alpha, index, b.alpha)
+        if s.method in (PUBLISHED, PRIMAL_DUAL):
+            lanes.gather(batch.v, index, b.v)
+
+    movement = lanes.full(b.x, 0.0)
+    if s.method == PUBLISHED:
+        movement = _published(s, b, t, penalty, done)
+    elif done == 0:
+        iteration.begin(s, b, t, penalty)
+    else:
+        iteration.remember(b)
+        if s.method == PRIMAL_DUAL:
+            iteration.primal_dual(s, b, t, penalty, length)
+        else:
+            iteration.bregman(s, b, t, penalty, length, s.accelerate and done < EXTRAPOLATION_LIMIT)
+        if not s.penalty:
+            penalty = iteration.adapted(b, t, penalty, done)
+
+    value, gap, error = iteration.bracket(s, b, t, start)
+    lanes.put(value, index, batch.value)
+    lanes.put(gap, index, batch.gap)
+    lanes.put(np.where(movement > PUBLISHED_TOLERANCE, np.inf, error), index, batch.error)
+    lanes.put(penalty, index, batch.penalty)
+    lanes.scatter(b.d, index, batch.d)
+    lanes.scatter(b.alpha, index, batch.alpha)
+    if len(batch.v):
+        lanes.scatter(b.v, index, batch.v)
+    if len(batch.y):
+        lanes.scatter(b.y, index, batch.y)
+
+
+def _published(s: Settings, b: Blocks, t: Lanes, penalty: Lanes, done: int) -> Lanes:
+    """One iteration as printed, from v = d = x and b = 0. Returns what its stopping rule tests."""
+    for i in lanes.rows(b.x):
+        if done == 0:
+            b.v[i] = b.d[i] = b.x[i]
+            b.alpha[i] = lanes.full(b.x, 0.0)
+        b.old_d[i], b.second[i] = b.d[i], b.v[i]
+    iteration.bregman(s, b, t, penalty, 1, False)
+    steps = np.maximum(squared_distance(b.v, b.second), squared_distance(b.d, b.old_d))
+    return np.maximum(steps, squared_distance(b.d, b.v))

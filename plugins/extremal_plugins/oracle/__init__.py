@@ -1,0 +1,8 @@
+"""Oracles for functions that the user gives."""
+
+from extremal import Implementation
+
+IMPLEMENTATIONS = (
+    Implementation("oracle", "closed-form", accepts="extremal:Smooth", target=f"{__name__}.given:Given", priority=100, summary="the problem's own derivatives"),
+    Implementation("oracle", "finite-difference", accepts="extremal:Smooth", target=f"{__name__}.differences:FiniteDifference", priority=10, summary="central differences of the value alone"),
+)
