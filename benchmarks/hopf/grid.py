@@ -29,8 +29,16 @@ class Cell(NamedTuple):
         return np.diag(self.D) if self.hamiltonian == "D" else np.eye(self.n) + 1
 
     def problem(self, x: ex.Array, t: ex.Array) -> ex.HamiltonJacobi:
-        H = ex.QuadraticNorm(self.matrix) if self.hamiltonian in "DA" else ex.Norm(float(self.hamiltonian))
-        J = ex.Quadratic(np.diag(1 / self.D)) if self.initial == "D" else ex.HalfSquaredNorm(float(self.initial))
+        H = (
+            ex.QuadraticNorm(self.matrix)
+            if self.hamiltonian in "DA"
+            else ex.Norm(float(self.hamiltonian))
+        )
+        J = (
+            ex.Quadratic(np.diag(1 / self.D))
+            if self.initial == "D"
+            else ex.HalfSquaredNorm(float(self.initial))
+        )
         return ex.HamiltonJacobi(H, J, x, t)
 
     def sample(self, points: int) -> tuple[ex.Array, ex.Array]:

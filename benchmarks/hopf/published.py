@@ -144,7 +144,14 @@ def loop(initial: str, hamiltonian: str):
     @njit(fastmath=True, error_model="numpy")
     def solve(x, t, D, squares, V, Vt, tolerance, value, gradient, control):
         n = x.shape[1]
-        v, d, b, z, new, work = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+        v, d, b, z, new, work = (
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+            np.empty(n),
+        )
         for k in range(len(x)):
             for i in range(n):
                 v[i] = d[i] = x[k, i]

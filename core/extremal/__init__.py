@@ -32,6 +32,7 @@ from extremal.functions import (
 )
 from extremal.polyhedra import HalfSpace, Polyhedron
 from extremal.problems.closest_point import ClosestPoint, ClosestPointResult
+from extremal.problems.differentiable import Differentiable
 from extremal.problems.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
 from extremal.problems.smooth import Smooth, SmoothResult
 from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, Solver
@@ -43,4 +44,67 @@ from extremal.space import Space
 
 __version__ = "0.1.0"
 
-__all__ = ['Array', 'Ball', 'Box', 'ClosestPoint', 'ClosestPointResult', 'Conjugate', 'Context', 'ConvergenceWarning', 'ConvexSet', 'DeclinedError', 'Ellipsoid', 'Evidence', 'ExtremalError', 'Factory', 'Function', 'HalfSpace', 'HalfSquaredNorm', 'HamiltonJacobi', 'HamiltonJacobiResult', 'Implementation', 'Indicator', 'InputError', 'Minimum', 'MissingDependencyError', 'Negated', 'Norm', 'Oracle', 'PluginError', 'PluginWarning', 'Polyhedron', 'Problem', 'Projection', 'Prox', 'Quadratic', 'QuadraticNorm', 'Record', 'Registry', 'Result', 'Samples', 'Scaled', 'Shifted', 'Simplex', 'Smooth', 'SmoothFunction', 'SmoothResult', 'Solver', 'Space', 'SpectralBall', 'Spectraplex', 'Status', 'Support', 'Traits', 'Verification', 'default_registry', 'hookimpl', 'implementations', 'oracle', 'projection', 'prox', 'solve', 'verify']
+__all__ = [
+    "Array",
+    "Ball",
+    "Box",
+    "ClosestPoint",
+    "ClosestPointResult",
+    "Conjugate",
+    "Context",
+    "ConvergenceWarning",
+    "ConvexSet",
+    "DeclinedError",
+    "Differentiable",
+    "Ellipsoid",
+    "Evidence",
+    "ExtremalError",
+    "Factory",
+    "Function",
+    "HalfSpace",
+    "HalfSquaredNorm",
+    "HamiltonJacobi",
+    "HamiltonJacobiResult",
+    "Implementation",
+    "Indicator",
+    "InputError",
+    "Minimum",
+    "MissingDependencyError",
+    "Negated",
+    "Norm",
+    "Oracle",
+    "PluginError",
+    "PluginWarning",
+    "Polyhedron",
+    "Problem",
+    "Projection",
+    "Prox",
+    "Quadratic",
+    "QuadraticNorm",
+    "Record",
+    "Registry",
+    "Result",
+    "Samples",
+    "Scaled",
+    "Shifted",
+    "Simplex",
+    "Smooth",
+    "SmoothFunction",
+    "SmoothResult",
+    "Solver",
+    "Space",
+    "SpectralBall",
+    "Spectraplex",
+    "Status",
+    "Support",
+    "Traits",
+    "Verification",
+    "default_registry",
+    "hookimpl",
+    "implementations",
+    "oracle",
+    "projection",
+    "prox",
+    "solve",
+    "verify",
+]

@@ -7,11 +7,11 @@ from typing import TypeVar, cast, overload
 
 import attrs
 
+from extremal import inputs
 from extremal.checked import CheckedOracle, CheckedProjection, CheckedProx
 from extremal.context import Context, run_solver
 from extremal.errors import ConvergenceWarning, InputError, MissingDependencyError, PluginError
 from extremal.functions import Function
-from extremal import inputs
 from extremal.progress import progress_bar
 from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.records import Implementation
@@ -76,7 +76,11 @@ def solve(
         **options: The solver's options, such as `tol`, `max_iter` and `threads`.
     """
     problem = _problem(problem)
-    seconds = math.inf if time_limit is None else inputs.number(time_limit, "time_limit", low=0, infinite=True)
+    seconds = (
+        math.inf
+        if time_limit is None
+        else inputs.number(time_limit, "time_limit", low=0, infinite=True)
+    )
     if callback is not None:
         inputs.function(callback, "callback")
     with progress_bar(progress) as advance:
@@ -87,7 +91,9 @@ def solve(
     context.check_choices()
     if not result.converged:
         warnings.warn(
-            f"{selected.name!r} did not converge; {result.message}", ConvergenceWarning, stacklevel=2
+            f"{selected.name!r} did not converge; {result.message}",
+            ConvergenceWarning,
+            stacklevel=2,
         )
     return attrs.evolve(result, used=context.used)
 
@@ -182,5 +188,7 @@ def _bind(
 
 def _problem(problem: object) -> Problem[R]:
     if isinstance(problem, type) or not hasattr(problem, "evidence"):
-        raise InputError(f"problem must be a problem, such as a HamiltonJacobi; it is {problem!r:.80}")
+        raise InputError(
+            f"problem must be a problem, such as a HamiltonJacobi; it is {problem!r:.80}"
+        )
     return cast(Problem[R], problem)

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from extremal import inputs
 from extremal.errors import InputError
 from extremal.functions import Function, Traits
-from extremal import inputs
 from extremal.protocols import Array
 from extremal.space import Space
 

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal.errors import InputError, PluginError
 from extremal import inputs
+from extremal.errors import InputError, PluginError
 from extremal.protocols import Array, Oracle, Projection, Prox
 from extremal.space import Space
 

@@ -154,7 +154,9 @@ class Context:
         return inner
 
     def _bind(self, kind: str, role: str, subject: object, name: object) -> object:
-        factory = cast(Factory[object, object], self._select(kind, role, subject, name, {}).instance)
+        factory = cast(
+            Factory[object, object], self._select(kind, role, subject, name, {}).instance
+        )
         return factory.bind(subject, self._within(role))
 
     def _select(
@@ -165,7 +167,9 @@ class Context:
             shared.roles.add(key)
             if key in shared.using:
                 try:
-                    selected = _with_defaults(shared.registry, kind, subject, shared.using[key], options)
+                    selected = _with_defaults(
+                        shared.registry, kind, subject, shared.using[key], options
+                    )
                 except DeclinedError as error:
                     shared.refusals[key] = str(error)
                 else:
@@ -191,7 +195,9 @@ def _with_defaults(
     if defaults and attrs.has(cls) and isinstance(choice, str | Mapping | None):
         own = choice if isinstance(choice, Mapping) else {}
         fields = attrs.fields_dict(cls)
-        fitting = {key: value for key, value in defaults.items() if key in fields and key not in own}
+        fitting = {
+            key: value for key, value in defaults.items() if key in fields and key not in own
+        }
         return select(registry, kind, subject, choice, fitting)
     return selected
 

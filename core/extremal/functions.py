@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal.errors import InputError
 from extremal import inputs
+from extremal.errors import InputError
 from extremal.linalg import Spectrum, dual_exponent, norm
 from extremal.protocols import Array, Oracle
 from extremal.sets import MEMBERSHIP, ConvexSet

@@ -87,7 +87,7 @@ def per_row(value: object, name: str, rows: int) -> Array:
     values = array(value, name)
     if values.size == 1:
         return np.full(rows, values.item())
-    if values.size != rows or values.squeeze().ndim > 1 and rows:
+    if values.size != rows or (values.squeeze().ndim > 1 and rows):
         raise InputError(
             f"{name} must be one number, or one for each of the {rows} points; "
             f"it has shape {values.shape}"

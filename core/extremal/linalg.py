@@ -6,8 +6,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from extremal.errors import InputError
 from extremal import inputs
+from extremal.errors import InputError
 from extremal.protocols import Array
 
 EPSILON = float(np.finfo(float).eps)

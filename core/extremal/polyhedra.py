@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal.errors import ExtremalError, InputError
 from extremal import inputs
+from extremal.errors import ExtremalError, InputError
 from extremal.linalg import norm, relative
 from extremal.protocols import Array
 from extremal.sets import MEMBERSHIP, ConvexSet

@@ -73,9 +73,13 @@ class Implementation(_Lazy):
 
     kind: str = attrs.field(validator=attrs.validators.in_(KINDS))
     name: str = attrs.field(validator=_word)
-    priority: int = attrs.field(kw_only=True, default=0, validator=attrs.validators.instance_of(int))
+    priority: int = attrs.field(
+        kw_only=True, default=0, validator=attrs.validators.instance_of(int)
+    )
     """The default is the highest that accepts. The built-in defaults have 100, references −100."""
-    summary: str = attrs.field(kw_only=True, default="", validator=attrs.validators.instance_of(str))
+    summary: str = attrs.field(
+        kw_only=True, default="", validator=attrs.validators.instance_of(str)
+    )
     api: int = attrs.field(kw_only=True, default=1)
     """The version of the plugin interface that it was written for."""
 

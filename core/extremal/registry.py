@@ -1,5 +1,6 @@
 """Which implementations exist: a typed front for pluggy that survives broken plugins."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -107,7 +108,8 @@ class Registry:
         names = {base.__name__ for base in cls.__mro__}
 
         def accepts(record: Implementation) -> bool:
-            if record.accepts.replace(":", ".").rpartition(".")[2] not in names:
+            module, _, name = record.accepts.partition(":")
+            if module not in sys.modules and name.rpartition(".")[2] not in names:
                 return False
             try:
                 return issubclass(cls, record.subject_type())

@@ -24,6 +24,9 @@ class Status(enum.Enum):
     STALLED = "the method made no more progress, short of the tolerance"
     INFEASIBLE = "no point satisfies the constraints"
     UNBOUNDED = "the objective has no finite optimum"
+    NOT_CONVEX = "the function was seen not to be convex"
+    UNSTABLE = "no stabilising gain was found"
+    DEGENERATE = "the gradient vanishes at a point that is no minimum"
 
 
 @attrs.frozen

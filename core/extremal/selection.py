@@ -130,7 +130,9 @@ def instantiate(record: Implementation, options: Mapping[str, object]) -> object
         require(module, str(record))
     cls = record.load()
     if not isinstance(cls, type) or not _has_method(cls, record.kind):
-        raise PluginError(f"{record}: {record.target} is no class with a {_method(record.kind)} method")
+        raise PluginError(
+            f"{record}: {record.target} is no class with a {_method(record.kind)} method"
+        )
     _check_options(cls, options, f"{record.kind} {record.name!r}")
     try:
         return cls(**options)

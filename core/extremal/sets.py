@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal.errors import InputError
 from extremal import inputs
+from extremal.errors import InputError
 from extremal.linalg import Spectrum, dual_exponent, norm, relative
 from extremal.protocols import Array
 from extremal.space import Space, space_of

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from extremal.errors import InputError
 from extremal import inputs
+from extremal.errors import InputError
 from extremal.protocols import Array
 
 

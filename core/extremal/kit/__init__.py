@@ -1,20 +1,17 @@
 """What the authors of algorithms share. Importing it does not import numba."""
 
 from extremal import inputs
+from extremal.frames import Frame, Unwrapped, unwrap
 from extremal.kit import lanes, powers, shrinkage
 from extremal.kit.compiler import compiled
 from extremal.kit.driver import Iterate, Run, drive
-from extremal.frames import Frame, Unwrapped, unwrap
 from extremal.kit.kernels import Kernel, Linked, Map, evaluate, split
 from extremal.kit.lanes import Block, Index, Lanes, Mask
-from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.kit.threads import available_threads, in_threads
+from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 
 __all__ = [
-    "Map",
-    "powers", "shrinkage",
-    'chunks', 'judge', 'worst',
     "EPSILON",
     "Block",
     "Frame",
@@ -23,20 +20,26 @@ __all__ = [
     "Kernel",
     "Lanes",
     "Linked",
+    "Map",
     "Mask",
     "Run",
     "Spectrum",
     "Unwrapped",
     "available_threads",
+    "chunks",
     "compiled",
     "drive",
     "dual_exponent",
     "evaluate",
     "in_threads",
     "inputs",
+    "judge",
     "lanes",
     "norm",
+    "powers",
     "relative",
+    "shrinkage",
     "split",
     "unwrap",
+    "worst",
 ]

@@ -172,7 +172,9 @@ def c_function(routine: Opaque, is_map: bool, name: str, cache: bool) -> Opaque:
 
     def measure_entry(z: int, work: int, data: int, row: int, n: int, size: int) -> None:
         numbers = _memory.numbers_at(data, size)
-        _memory.block_at(row, 1)[0] = routine(_memory.block_at(z, n), _memory.block_at(work, n), numbers)
+        _memory.block_at(row, 1)[0] = routine(
+            _memory.block_at(z, n), _memory.block_at(work, n), numbers
+        )
 
     entry = map_entry if is_map else measure_entry
     entry.__qualname__ = name

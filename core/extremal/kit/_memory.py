@@ -44,7 +44,9 @@ splat = primitive(LANES, types.float64)(broadcast)
 @primitive(BLOCK, ADDRESS, types.int64)
 def block_at(builder: Opaque, address: Opaque, n: Opaque) -> Opaque:
     """The block of n rows at an address."""
-    return cgutils.make_anonymous_struct(builder, [builder.inttoptr(address, DOUBLE.as_pointer()), n])
+    return cgutils.make_anonymous_struct(
+        builder, [builder.inttoptr(address, DOUBLE.as_pointer()), n]
+    )
 
 
 @intrinsic
@@ -56,7 +58,9 @@ def numbers_at(_: Opaque, address: Opaque, size: Opaque) -> Opaque:
         array = context.make_array(kind)(context, builder)
         data = builder.inttoptr(arguments[0], DOUBLE.as_pointer())
         shape, double = [arguments[1]], INT64(8)
-        context.populate_array(array, data=data, shape=shape, strides=[double], itemsize=double, meminfo=None)
+        context.populate_array(
+            array, data=data, shape=shape, strides=[double], itemsize=double, meminfo=None
+        )
         return array._getvalue()
 
     return kind(ADDRESS, types.int64), lower
@@ -75,9 +79,14 @@ def invoke(builder: Opaque, routine: Opaque, z: Opaque, work: Opaque, *rest: Opa
     return builder.load(slot)
 
 
-def _places(builder: Opaque, base: Opaque, index: Opaque, count: Opaque, stride: Opaque) -> list[Opaque]:
+def _places(
+    builder: Opaque, base: Opaque, index: Opaque, count: Opaque, stride: Opaque
+) -> list[Opaque]:
     """For each lane, the pointer to base[index[lane]·stride]. Spare lanes repeat the last."""
-    base, index = builder.inttoptr(base, DOUBLE.as_pointer()), builder.inttoptr(index, INT64.as_pointer())
+    base, index = (
+        builder.inttoptr(base, DOUBLE.as_pointer()),
+        builder.inttoptr(index, INT64.as_pointer()),
+    )
     last, places = builder.sub(count, INT64(1)), []
     for lane in map(INT64, range(WIDTH)):
         position = builder.select(builder.icmp_signed("<", lane, last), lane, last)
@@ -99,7 +108,9 @@ def _transposed(builder: Opaque, vectors: list[Opaque]) -> list[Opaque]:
         weave = [i + side * size for i in range(size) for side in (0, 1)]
         vectors = [_shuffle(builder, vectors[k], vectors[k + half], weave) for k in range(half)]
     whole = vectors[0]
-    return [_shuffle(builder, whole, whole, range(k * count, (k + 1) * count)) for k in range(length)]
+    return [
+        _shuffle(builder, whole, whole, range(k * count, (k + 1) * count)) for k in range(length)
+    ]
 
 
 def _mover(height: int, *, loads: bool) -> Callable[..., Opaque]:
@@ -107,7 +118,9 @@ def _mover(height: int, *, loads: bool) -> Callable[..., Opaque]:
     piece = ir.VectorType(DOUBLE, height).as_pointer()
 
     @primitive(types.none, ADDRESS, ADDRESS, types.int64, BLOCK, types.int64, types.int64)
-    def move(builder: Opaque, base: Opaque, index: Opaque, count: Opaque, z: Opaque, *span: Opaque) -> None:
+    def move(
+        builder: Opaque, base: Opaque, index: Opaque, count: Opaque, z: Opaque, *span: Opaque
+    ) -> None:
         places = _places(builder, base, index, count, builder.extract_value(z, 1))
         with cgutils.for_range_slice(builder, *span, INT64(height)) as (i, _):
             pieces = [builder.bitcast(builder.gep(place, [i]), piece) for place in places]
@@ -135,7 +148,9 @@ def load_lanes(builder: Opaque, base: Opaque, index: Opaque, count: Opaque) -> O
 
 
 @primitive(types.none, LANES, ADDRESS, ADDRESS, types.int64)
-def store_lanes(builder: Opaque, numbers: Opaque, base: Opaque, index: Opaque, count: Opaque) -> None:
+def store_lanes(
+    builder: Opaque, numbers: Opaque, base: Opaque, index: Opaque, count: Opaque
+) -> None:
     """Set the indexed entries of a vector."""
     for lane, place in enumerate(_places(builder, base, index, count, INT64(1))):
         builder.store(builder.extract_element(numbers, INT32(lane)), place)

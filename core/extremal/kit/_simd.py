@@ -37,7 +37,11 @@ class BlockType(types.Type):
     """A pointer to n rows of lanes, and n."""
 
 
-LANES, MASK, BLOCK = LanesType(f"lanes{WIDTH}"), MaskType(f"mask{WIDTH}"), BlockType(f"block{WIDTH}")
+LANES, MASK, BLOCK = (
+    LanesType(f"lanes{WIDTH}"),
+    MaskType(f"mask{WIDTH}"),
+    BlockType(f"block{WIDTH}"),
+)
 NUMBER = (LanesType, types.Float, types.Integer)
 
 
@@ -126,10 +130,22 @@ def _store(builder: Opaque, block: Opaque, i: Opaque, value: Opaque) -> None:
 def _define_operators() -> None:
     one, masks = [(LanesType,)], [(MaskType, MaskType)]
     two = [pair for pair in product(NUMBER, NUMBER) if LanesType in pair]
-    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for name, instruction in {
+        "add": "fadd",
+        "sub": "fsub",
+        "mul": "fmul",
+        "truediv": "fdiv",
+    }.items():
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
             define(function, two, LANES, _arithmetic(instruction))
-    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    for name, symbol in {
+        "lt": "<",
+        "le": "<=",
+        "gt": ">",
+        "ge": ">=",
+        "eq": "==",
+        "ne": "!=",
+    }.items():
         define(getattr(operator, name), two, MASK, _comparison(symbol))
     for function in (operator.and_, operator.iand):
         define(function, masks, MASK, lambda builder, a, b: builder.and_(a, b))
@@ -137,7 +153,13 @@ def _define_operators() -> None:
         define(function, masks, MASK, lambda builder, a, b: builder.or_(a, b))
     define(operator.invert, [(MaskType,)], MASK, lambda builder, a: builder.not_(a))
     define(operator.neg, one, LANES, lambda builder, a: builder.fneg(a))
-    for function, name in [(abs, "fabs"), (np.abs, "fabs"), (np.sqrt, "sqrt"), (np.exp, "exp"), (np.log, "log")]:
+    for function, name in [
+        (abs, "fabs"),
+        (np.abs, "fabs"),
+        (np.sqrt, "sqrt"),
+        (np.exp, "exp"),
+        (np.log, "log"),
+    ]:
         define(function, one, LANES, _llvm(name))
     define(np.copysign, two, LANES, _llvm("copysign"))
     define(np.maximum, two, LANES, _extreme(">"))

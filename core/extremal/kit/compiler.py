@@ -30,7 +30,9 @@ _COMPILER_FILES = ("compiler.py", "_simd.py", "_memory.py", "_compiled_lanes.py"
 _registered: set[object] = set()
 
 
-def compiled(function: Callable[P, T], /, *examples: object, allocates: bool = False) -> Callable[P, T]:
+def compiled(
+    function: Callable[P, T], /, *examples: object, allocates: bool = False
+) -> Callable[P, T]:
     """`function` compiled for arguments of the same types as `examples`. It runs without the GIL.
 
     Set `allocates` if it creates arrays, as `np.empty` and `A @ B` do; code in `lanes` does not.
@@ -51,7 +53,9 @@ def address(routine: Callable[..., object], *, is_map: bool) -> int:
 
 
 @cache
-def _entry(function: Callable[..., object], kinds: object, allocates: bool) -> Callable[..., object]:
+def _entry(
+    function: Callable[..., object], kinds: object, allocates: bool
+) -> Callable[..., object]:
     import numba
 
     def entry(*arguments: object) -> object:
@@ -163,4 +167,8 @@ def _announcing() -> Iterator[None]:
 
 @cache
 def _announce() -> None:
-    print("extremal: compiling; this takes some seconds, and is then cached", file=sys.stderr, flush=True)
+    print(
+        "extremal: compiling; this takes some seconds, and is then cached",
+        file=sys.stderr,
+        flush=True,
+    )

@@ -17,9 +17,9 @@ import attrs
 import numpy as np
 
 from extremal.checked import shaped_like
+from extremal.frames import Frame
 from extremal.functions import Function
 from extremal.kit import compiler, lanes
-from extremal.frames import Frame
 from extremal.kit.lanes import Block, Lanes
 from extremal.protocols import Array, Prox
 
@@ -119,7 +119,9 @@ class Kernel:
         weight, width = float(frame.weight), float(frame.width)
         plain = weight == width == 1 and not center.any() and not tilt.any()
         constant = float(frame.constant(n))
-        return Linked(prox, value, conjugate, data, self.dual, weight, width, center, tilt, constant, plain)
+        return Linked(
+            prox, value, conjugate, data, self.dual, weight, width, center, tilt, constant, plain
+        )
 
     def __call__(self, z: Array, step: Array | None = None, /) -> Array:
         block = np.ascontiguousarray(z.T)

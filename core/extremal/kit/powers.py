@@ -15,7 +15,13 @@ SETTLED = 1e-15
 """A step in a logarithm, relative to its size, that is rounding."""
 
 
-def shrink_by_power(z: Block, work: Block, p: float | Array, equation: tuple[Lanes, Lanes, Lanes], bracket: tuple[Lanes, Lanes]) -> None:
+def shrink_by_power(
+    z: Block,
+    work: Block,
+    p: float | Array,
+    equation: tuple[Lanes, Lanes, Lanes],
+    bracket: tuple[Lanes, Lanes],
+) -> None:
     """Put in `work` the x ≥ 0 for the μ with a·log μ + b·log ‖x‖_p + c = 0, where `equation` is (a, b, c).
 
     The left side must rise with μ, and `bracket` must hold log μ. This is Newton's method, which
@@ -34,7 +40,9 @@ def shrink_by_power(z: Block, work: Block, p: float | Array, equation: tuple[Lan
         low, high = np.where(residual < 0.0, log_mu, low), np.where(residual < 0.0, high, log_mu)
         step = -residual / (a + b * rate)
         noise = SETTLED * (1.0 + abs(log_mu))
-        moving = (abs(step) > noise) & (high - low > noise) & (abs(residual) > SETTLED * (1.0 + abs(c)))
+        moving = (
+            (abs(step) > noise) & (high - low > noise) & (abs(residual) > SETTLED * (1.0 + abs(c)))
+        )
         if not np.any(moving):
             return
         trusted = (log_mu + step > low) & (log_mu + step < high) & (abs(step) < 0.5 * last)

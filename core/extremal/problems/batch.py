@@ -58,6 +58,12 @@ def judge(values: Array, met: NDArray[np.bool_], otherwise: Status) -> tuple[Sta
     if met.all():
         return Status.CONVERGED, ""
     missed = np.flatnonzero(~met)
-    if otherwise in (Status.STALLED, Status.ITERATION_LIMIT) and not np.isfinite(values[missed]).all():
+    if (
+        otherwise in (Status.STALLED, Status.ITERATION_LIMIT)
+        and not np.isfinite(values[missed]).all()
+    ):
         otherwise = Status.NON_FINITE
-    return otherwise, f"{len(missed)} of {len(met)} points missed the tolerance, the first in row {missed[0]}"
+    return (
+        otherwise,
+        f"{len(missed)} of {len(met)} points missed the tolerance, the first in row {missed[0]}",
+    )

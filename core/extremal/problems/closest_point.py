@@ -77,7 +77,9 @@ class ClosestPoint:
             nearest = np.argmin(upper, axis=0)
             chosen = nearest, np.arange(len(nearest))
             closest, distance = candidates[chosen], upper[chosen]
-            gap = np.where(excess[chosen] <= MEMBERSHIP, np.abs(distance - lower.min(axis=0)), np.inf)
+            gap = np.where(
+                excess[chosen] <= MEMBERSHIP, np.abs(distance - lower.min(axis=0)), np.inf
+            )
             errors = relative(gap, self._size(closest))
         status, detail = judge(distance, errors <= tol, otherwise)
         return ClosestPointResult(
@@ -103,7 +105,9 @@ class ClosestPoint:
         error = np.abs(result.value - proven.value) + norm(result.x - proven.x)
         yield Evidence("relative gap in the distance", proven.certificate, SLACK * tol)
         yield Evidence(
-            "relative error against the nearest candidate", worst(relative(error, self._size(proven.x))), tol
+            "relative error against the nearest candidate",
+            worst(relative(error, self._size(proven.x))),
+            tol,
         )
 
     def disagreement(self, result: ClosestPointResult, reference: ClosestPointResult) -> float:

@@ -96,7 +96,9 @@ class HamiltonJacobi:
         rows = read_points(points, (function.space for function in functions))
         moments = inputs.per_row(times, "times", len(rows))
         if (moments < 0).any():
-            raise InputError(f"times must not be negative; {inputs.first('times', moments, moments < 0)}")
+            raise InputError(
+                f"times must not be negative; {inputs.first('times', moments, moments < 0)}"
+            )
         self.__attrs_init__(hamiltonian, initial, rows, inputs.frozen(moments))
 
     @property
@@ -178,7 +180,11 @@ class HamiltonJacobi:
         value, gradient, control = (np.empty_like(a) for a in (whole.value, whole.x, whole.control))
         for index, result in enumerate(results):
             won = winners == index
-            value[won], gradient[won], control[won] = result.value[won], result.x[won], result.control[won]
+            value[won], gradient[won], control[won] = (
+                result.value[won],
+                result.x[won],
+                result.control[won],
+            )
         extreme = np.min if isinstance(self.initial, Minimum) else np.max
         met = np.all([result.point_converged for result in results], axis=0)
         reason = next((result.status for result in results if not result.converged), Status.STALLED)
@@ -246,7 +252,9 @@ class HamiltonJacobi:
             for rows in chunks(self.points):
                 touch = contact and (contact[0][rows], contact[1][rows])
                 x, t = self.points[rows], self.times[rows]
-                found[:, rows] = hopf_bounds.bounds(H, J, x, t, gradient[rows], control[rows], touch)
+                found[:, rows] = hopf_bounds.bounds(
+                    H, J, x, t, gradient[rows], control[rows], touch
+                )
         return Bounds(*found)
 
 

@@ -33,7 +33,13 @@ class Bounds(NamedTuple):
 
 
 def bounds(
-    H: Function | Negated, J: Function, x: Array, t: Array, v: Array, alpha: Array, contact: Contact | None
+    H: Function | Negated,
+    J: Function,
+    x: Array,
+    t: Array,
+    v: Array,
+    alpha: Array,
+    contact: Contact | None,
 ) -> Bounds:
     """The bounds that the gradients v and the controls alpha prove."""
     start, terminal = J.value(x), x - t[:, None] * alpha
@@ -47,7 +53,9 @@ def bounds(
         return Bounds(np.minimum(lower, J.value(terminal)), upper, scale)
     typical_slope = np.nan_to_num(relative(np.abs(start), norm(x)), posinf=1.0)
     running = _conjugate(H, alpha, on_H, typical_slope)
-    return Bounds(lower, J.value(terminal) + np.where(np.isinf(running), np.inf, t * running), scale)
+    return Bounds(
+        lower, J.value(terminal) + np.where(np.isinf(running), np.inf, t * running), scale
+    )
 
 
 def _conjugate(f: Function, slope: Array, contact: Array, reach: Array) -> Array:

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from extremal import inputs
 from extremal.api import projection
+from extremal.linalg import norm, relative
 from extremal.protocols import Array
-from extremal.result import Evidence, Result
+from extremal.result import Evidence, Result, Status
 from extremal.sets import ConvexSet
 
 
@@ -60,13 +61,31 @@ class Smooth:
         """The shape of a point."""
         return self.x0.shape
 
-    def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
+    def objective(self, x: Array, /) -> float:
+        return float(self.value(x))
+
+    def start(self, seed: int, /) -> Array:
+        return self.x0
+
+    def feasible_set(self) -> ConvexSet | None:
+        return self.domain
+
+    def stationarity(self, x: Array, value: float, residual: Array, /) -> float:
         """The norm of the projected gradient, relative to the gradient at the start."""
-        x = result.x
-        inputs.shaped_as(x, self.shape, "the result's point")
-        gradient = np.asarray(self.gradient(x))
+        return float(relative(norm(residual.ravel()), norm(np.ravel(self.gradient(self.x0)))))
+
+    def answer(self, x: Array, *, tol: float, otherwise: Status = Status.STALLED) -> SmoothResult:
+        gradient, value = np.asarray(self.gradient(x), dtype=float), self.objective(x)
         residual = gradient if self.domain is None else x - projection(self.domain)(x - gradient)
-        size = np.linalg.norm(self.gradient(self.x0))
-        yield Evidence("projected gradient", np.linalg.norm(residual), tol * size)
-        value = self.value(x)
-        yield Evidence("error in the value", abs(result.value - value), tol * abs(value))
+        certificate = self.stationarity(x, value, residual)
+        status = Status.CONVERGED if certificate <= tol else otherwise
+        return SmoothResult(x=x, value=value, status=status, certificate=certificate, tolerance=tol)
+
+    def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
+        """The stationarity of the point, and its value."""
+        inputs.shaped_as(result.x, self.shape, "the result's point")
+        proven = self.answer(result.x, tol=tol)
+        yield Evidence("relative projected gradient", proven.certificate, tol)
+        yield Evidence(
+            "error in the value", abs(result.value - proven.value), tol * abs(proven.value)
+        )

@@ -57,11 +57,15 @@ def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.H
     return _result(equation, settings, batch, run, compiled)
 
 
-def _prepare(equation: Equation, method: Method, context: ex.Context) -> tuple[Settings, Batch, Sweep, bool]:
+def _prepare(
+    equation: Equation, method: Method, context: ex.Context
+) -> tuple[Settings, Batch, Sweep, bool]:
     H, J = Kernel.of(equation.prox_H, equation.H), Kernel.of(equation.prox_J, equation.J)
     for kernel, name in ((H, "hamiltonian"), (J, "initial")):
         if not kernel.has_value:
-            raise ex.PluginError(f"the kernel for {name} must have a routine for the function's value")
+            raise ex.PluginError(
+                f"the kernel for {name} must have a routine for the function's value"
+            )
     batch = _allocate(equation, method, J.conjugated().has_value)
     if method.compiled and not (H.compilable and J.compilable):
         raise ex.InputError("compiled is true, but a prox or projection offers no compiled kernel")
@@ -77,7 +81,9 @@ def _prepare(equation: Equation, method: Method, context: ex.Context) -> tuple[S
     return settings, batch, lambda *task: sweep_in_numpy(settings, batch, *task), False
 
 
-def _settings(equation: Equation, method: Method, H: Kernel, J: Kernel, *, compiled: bool) -> Settings:
+def _settings(
+    equation: Equation, method: Method, H: Kernel, J: Kernel, *, compiled: bool
+) -> Settings:
     n = equation.problem.points.shape[1]
     center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
     return Settings(
@@ -96,7 +102,10 @@ def _settings(equation: Equation, method: Method, H: Kernel, J: Kernel, *, compi
 
 
 def _allocate(equation: Equation, method: Method, has_conjugate: bool) -> Batch:
-    x, t = (kit.inputs.frozen(array.view()) for array in (equation.problem.points, equation.problem.times))
+    x, t = (
+        kit.inputs.frozen(array.view())
+        for array in (equation.problem.points, equation.problem.times)
+    )
     m, n = x.shape
     keeps_v = method.code != ADAPTIVE or not has_conjugate
     return Batch(
@@ -117,7 +126,9 @@ def _allocate(equation: Equation, method: Method, has_conjugate: bool) -> Batch:
 
 def _compiled_sweep(settings: Settings, batch: Batch) -> Sweep:
     shape = BLOCKS, batch.x.shape[1], lanes.WIDTH
-    machine_code = kit.compiled(sweep, settings, batch, np.empty(0, np.int64), 0, 0, np.empty(shape))
+    machine_code = kit.compiled(
+        sweep, settings, batch, np.empty(0, np.int64), 0, 0, np.empty(shape)
+    )
     return lambda *task: machine_code(settings, batch, *task, lanes.aligned(shape))
 
 
@@ -133,7 +144,9 @@ def _passes(
         until = _pass_end(s, done, done + 1 if m <= size else max(FIRST_PASS, PASS_GROWTH * done))
         finished, left = m - len(active), [active[:0]]
         try:
-            for rest in kit.in_threads(lambda task: task[: run_sweep(task, done, until)], tasks, threads):
+            for rest in kit.in_threads(
+                lambda task: task[: run_sweep(task, done, until)], tasks, threads
+            ):
                 finished += len(tasks[len(left) - 1]) - len(rest)
                 left.append(rest)
                 context.advance(finished / m)

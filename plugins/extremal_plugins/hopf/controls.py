@@ -29,7 +29,9 @@ def subgradient(f: ex.Function, prox: ex.Prox, x: ex.Array, guess: ex.Array) -> 
     """The subgradient of f at each x that is nearest to `guess`, by proximal-point steps on f*."""
     length, at_zero = norm(x), f.value(np.zeros_like(x))
     rise = np.maximum(np.abs(f.value(x) - at_zero), np.abs(f.value(-x) - at_zero))
-    step = np.divide(RESOLVED * length**2, rise, out=np.ones(len(x)), where=rise * length > 0)[:, None]
+    step = np.divide(RESOLVED * length**2, rise, out=np.ones(len(x)), where=rise * length > 0)[
+        :, None
+    ]
     for _ in range(STEPS):
         z = x + step * guess
         guess = (z - prox(z, step)) / step

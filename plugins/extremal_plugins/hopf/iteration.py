@@ -65,11 +65,15 @@ def bregman_step(s: Settings, b: Blocks, t: Lanes, penalty: Lanes, residual: Blo
         b.z[i] = b.v[i] + step * b.alpha[i]
 
 
-def bregman(s: Settings, b: Blocks, t: Lanes, penalty: Lanes, count: int, extrapolate: bool) -> None:
+def bregman(
+    s: Settings, b: Blocks, t: Lanes, penalty: Lanes, count: int, extrapolate: bool
+) -> None:
     """`count` iterations, of which every third is extrapolated if asked."""
     for k in range(count):
         phase = k % ROUND
-        bregman_step(s, b, t, penalty, b.first if phase == 0 else b.second if phase == 1 else b.copy)
+        bregman_step(
+            s, b, t, penalty, b.first if phase == 0 else b.second if phase == 1 else b.copy
+        )
         if extrapolate and phase == ROUND - 1:
             _extrapolate(b.z, b.first, b.second, b.copy)
         _hamiltonian_step(s, b, t, penalty)

@@ -62,7 +62,9 @@ class SplitBregman(_Splitting):
     as well, so a loose `tol` stops exactly where the paper does."""
 
     def solve(self, problem: ex.HamiltonJacobi, context: ex.Context) -> ex.HamiltonJacobiResult:
-        return self._solve(problem, context, PUBLISHED if self.published else ADAPTIVE, self.accelerate)
+        return self._solve(
+            problem, context, PUBLISHED if self.published else ADAPTIVE, self.accelerate
+        )
 
 
 @attrs.frozen(kw_only=True)

@@ -53,7 +53,9 @@ def sweep_in_numpy(s: Settings, batch: Batch, active: Index, done: int, until: i
     while count and done < until:
         index, length = active[:count], round_length(s, done)
         with np.errstate(all="ignore"):
-            _round(s, batch, index, _blocks(np.empty((BLOCKS, batch.x.shape[1], count))), done, length)
+            _round(
+                s, batch, index, _blocks(np.empty((BLOCKS, batch.x.shape[1], count))), done, length
+            )
         done += length
         batch.iterations[index] = done
         remaining = index[batch.error[index] > s.tol]

@@ -1,8 +1,24 @@
 """Oracles for functions that the user gives."""
 
-from extremal import Implementation
+from extremal import Implementation, Samples
 
 IMPLEMENTATIONS = (
-    Implementation("oracle", "closed-form", accepts="extremal:Smooth", target=f"{__name__}.given:Given", priority=100, summary="the problem's own derivatives"),
-    Implementation("oracle", "finite-difference", accepts="extremal:Smooth", target=f"{__name__}.differences:FiniteDifference", priority=10, summary="central differences of the value alone"),
+    Implementation(
+        "oracle",
+        "closed-form",
+        accepts="extremal:Smooth",
+        target=f"{__name__}.given:Given",
+        priority=100,
+        summary="the problem's own derivatives",
+    ),
+    Implementation(
+        "oracle",
+        "finite-difference",
+        accepts="extremal:Differentiable",
+        target=f"{__name__}.differences:FiniteDifference",
+        priority=10,
+        summary="central differences of the value alone",
+    ),
 )
+
+SAMPLES = (Samples(accepts="extremal:Smooth", target=f"{__name__}.samples:problems"),)

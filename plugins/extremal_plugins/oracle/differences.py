@@ -60,5 +60,7 @@ class FiniteDifference:
     step: float = attrs.field(default=FIRST_ORDER, validator=inputs.is_positive)
     """Relative to max(‖x‖, 1)."""
 
-    def bind(self, problem: ex.Smooth, context: ex.Context) -> ex.Oracle:
-        return _Differences(problem.value, self.step)
+    def bind(
+        self, problem: ex.Differentiable[ex.Result[object, object]], context: ex.Context
+    ) -> ex.Oracle:
+        return _Differences(problem.objective, self.step)

@@ -31,12 +31,16 @@ def simplex_by_medians(z: Block, step: Lanes, work: Block, data: ex.Array) -> No
 
 def ball_by_passes(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
     top = shrinkage.magnitudes(z, work)
-    shrinkage.shrink(z, top, shrinkage.level_by_passes(work, lanes.full(z, 1.0), lanes.full(z, 0.0)))
+    shrinkage.shrink(
+        z, top, shrinkage.level_by_passes(work, lanes.full(z, 1.0), lanes.full(z, 0.0))
+    )
 
 
 def ball_by_sorting(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
     top = shrinkage.magnitudes(z, work)
-    shrinkage.shrink(z, top, shrinkage.level_by_sorting(work, lanes.full(z, 1.0), lanes.full(z, 0.0)))
+    shrinkage.shrink(
+        z, top, shrinkage.level_by_sorting(work, lanes.full(z, 1.0), lanes.full(z, 0.0))
+    )
 
 
 def ball_by_medians(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
@@ -100,4 +104,6 @@ class Median(_ByLevel):
     """Takes linear time on every input. It handles a point at a time, and is not compiled."""
 
     def bind(self, convex_set: ex.Ball | ex.Simplex, context: ex.Context) -> Kernel:
-        return attrs.evolve(_kernel(convex_set, ball_by_medians, simplex_by_medians), compilable=False)
+        return attrs.evolve(
+            _kernel(convex_set, ball_by_medians, simplex_by_medians), compilable=False
+        )

@@ -44,7 +44,9 @@ class OfIndicator:
 class OfSupport:
     """Moreau's identity for the support function of C: prox(z, s) = z − s·proj_C(z/s)."""
 
-    def bind(self, function: ex.Support | ex.Norm | ex.QuadraticNorm, context: ex.Context) -> ex.Prox:
+    def bind(
+        self, function: ex.Support | ex.Norm | ex.QuadraticNorm, context: ex.Context
+    ) -> ex.Prox:
         match function:
             case ex.Norm():
                 indicator = ex.Indicator(ex.Ball(dual_exponent(function.p)))

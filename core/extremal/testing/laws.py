@@ -1,0 +1,89 @@
+"""What the laws for every kind of implementation are stated with."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from extremal.context import Context
+from extremal.linalg import norm, relative
+from extremal.protocols import Array
+from extremal.records import REFERENCE
+from extremal.registry import Registry
+
+
+class Measurement(NamedTuple):
+    """How far one law is from holding, on its worst input."""
+
+    law: str
+    error: float
+    limit: float
+    where: str = ""
+
+
+@attrs.frozen
+class Failure:
+    """A broken law: which, on what input, by how much, and how to see it again."""
+
+    law: str
+    sample: str
+    error: float
+    limit: float
+    where: str
+    rerun: str
+
+    def __str__(self) -> str:
+        amount = f": {self.error:.3g} exceeds {self.limit:.3g}" if np.isfinite(self.limit) else ""
+        lines = [f"broke the law '{self.law}' on sample {self.sample!r}{amount}", self.where]
+        return "\n    ".join(filter(None, [*lines, f"rerun: {self.rerun}"]))
+
+
+@attrs.frozen
+class Trial:
+    """One implementation on one sample."""
+
+    registry: Registry
+    instance: object
+    rng: np.random.Generator
+    remember: Callable[[Callable[[], object]], object]
+    """Computes the reference's answer for this sample, once for the whole suite."""
+
+    def context(self) -> Context:
+        """A fresh context, without any choice of parts."""
+        return Context(self.registry)
+
+    def has_reference(self, kind: str, subject: object) -> bool:
+        """Whether a reference is installed for the subject's class."""
+        records = self.registry.records(kind, type(subject))
+        return any(record.name == REFERENCE and record.available for record in records)
+
+
+def lengths(points: Array) -> Array:
+    """The Euclidean norm of each point of a batch, be it a vector or a matrix."""
+    return norm(np.reshape(points, (len(points), -1)))
+
+
+def on_rows(law: str, errors: Array, limit: float, **inputs: Array) -> Measurement:
+    """The measurement at the worst row, where NaN is the worst of all."""
+    errors = np.where(np.isnan(errors), np.inf, errors)
+    row = int(np.argmax(errors))
+    shown = (f"{name} = {np.squeeze(values[row]).tolist()}" for name, values in inputs.items())
+    return Measurement(law, float(errors[row]), limit, "at " + ", ".join(shown))
+
+
+def distance(a: Array, b: Array, size: Array) -> Array:
+    """‖a − b‖/size for each point."""
+    return relative(lengths(a - b), size)
+
+
+def arrays_in(subject: object) -> Iterator[Array]:
+    """Every array that a problem, function or set holds."""
+    if isinstance(subject, np.ndarray):
+        yield subject
+    elif attrs.has(type(subject)):
+        for field in attrs.fields(type(subject)):
+            yield from arrays_in(getattr(subject, field.name, None))
+    elif isinstance(subject, tuple | list):
+        for item in subject:
+            yield from arrays_in(item)

@@ -1,0 +1,112 @@
+"""The laws of proxes and projections."""
+
+from collections.abc import Callable, Generator, Iterator
+from typing import cast
+
+import numpy as np
+
+from extremal.calculus import Conjugate
+from extremal.checked import shaped_like
+from extremal.functions import Function, Indicator
+from extremal.linalg import relative
+from extremal.protocols import Array, Factory, Projection, Prox
+from extremal.records import REFERENCE
+from extremal.sets import MEMBERSHIP, ConvexSet
+from extremal.space import Space
+from extremal.testing.kernels import kernel_laws
+from extremal.testing.laws import Measurement, Trial, distance, lengths, on_rows
+
+ACCURACY = 1e-9
+"""The error allowed in a point, relative to the sizes of the argument and the answer."""
+
+SCALES = (1e-7, 1e-2, 1e2, 1e7)
+ROWS = 12
+DIMENSIONS = (1, 2, 7)
+
+
+def prox_laws(trial: Trial, f: Function) -> Iterator[Measurement]:
+    """Optimality, Moreau's identity, agreement with the reference, and the laws of any map."""
+    prox = cast(Factory[Function, Prox], trial.instance).bind(f, trial.context())
+    for near, z in _batches(f.space, trial.rng):
+        step = np.exp(trial.rng.uniform(-2, 2, len(z))).reshape(-1, *[1] * f.space.ndim)
+        x = yield from _map_laws(prox, "prox", z=z, step=step)
+        size = lengths(z) + lengths(x) + lengths((z - x) / step)
+        errors = _suboptimality(f, x[:near], ((z - x) / step)[:near], trial.rng)
+        yield on_rows("the prox is optimal", errors, ACCURACY, z=z, step=step)
+        if trial.has_reference("prox", f):
+            expected = trial.context().prox(f, REFERENCE)(z, step)
+            errors = distance(x, expected, size)
+            yield on_rows("it agrees with the reference", errors, ACCURACY, z=z, step=step)
+            slope = trial.context().prox(Conjugate(f), REFERENCE)(z / step, 1 / step)
+            errors = distance(x + step * slope, z, size)
+            yield on_rows("Moreau's identity", errors, ACCURACY, z=z, step=step)
+        yield from kernel_laws(prox, f, z, step, x)
+
+
+def projection_laws(trial: Trial, C: ConvexSet) -> Iterator[Measurement]:
+    """Membership, optimality, idempotence, agreement with the reference, and those of any map."""
+    project = cast(Factory[ConvexSet, Projection], trial.instance).bind(C, trial.context())
+    for _, z in _batches(C.space, trial.rng):
+        x = yield from _map_laws(project, "projection", z=z)
+        size = lengths(z) + lengths(x)
+        yield on_rows("the set contains the projection", C.excess(x), MEMBERSHIP, z=z)
+        errors = relative(lengths(z - x) - C.distance_bound(z, x), size)
+        yield on_rows("the projection is nearest", errors, ACCURACY, z=z)
+        errors = distance(project(x.copy()), x, lengths(x))
+        yield on_rows("the projection is idempotent", errors, ACCURACY, z=z)
+        inside = (x + np.roll(x, 1, axis=0)) / 2
+        errors = distance(project(inside.copy()), inside, lengths(x) + np.roll(lengths(x), 1))
+        yield on_rows("a point inside stays where it is", errors, ACCURACY, z=inside)
+        if trial.has_reference("projection", C):
+            expected = trial.context().projection(C, REFERENCE)(z)
+            yield on_rows(
+                "it agrees with the reference", distance(x, expected, size), ACCURACY, z=z
+            )
+        yield from kernel_laws(project, Indicator(C), z, np.ones((len(z), 1)), x)
+
+
+def _batches(space: Space, rng: np.random.Generator) -> Iterator[tuple[int, Array]]:
+    """Batches of points, each with the number of its first rows that are of size about 1."""
+    shapes = [(n,) for n in DIMENSIONS] if space.ndim == 1 else [(1, 1), (3, 3), (4, 4), (2, 4)]
+    for shape in [space.shape] if space.shape else shapes:
+        if space.square and shape[0] != shape[1]:
+            continue
+        z: Array = rng.normal(size=(ROWS, *shape))
+        if space.ndim == 2 and shape[0] % 2 == 0:
+            z = z + 1j * rng.normal(size=z.shape)
+        ties = [np.sign(z[:2].real), np.round(z[2:4]), 3 * z[4:8], z[8:] / 5]
+        near = np.concatenate([z, *ties])
+        far = [scale * rng.permutation(near)[:3] for scale in SCALES]
+        yield len(near), np.concatenate([near, *far, np.zeros_like(z[:1])])
+
+
+def _map_laws(
+    apply: Callable[..., Array], what: str, **inputs: Array
+) -> Generator[Measurement, None, Array]:
+    """The laws that any map of rows obeys. Returns its answer."""
+    z, copies = inputs["z"], [values.copy() for values in inputs.values()]
+    x = shaped_like(apply(*copies), z, what).copy()
+    changes = [lengths(copy - given) for copy, given in zip(copies, inputs.values(), strict=True)]
+    yield on_rows("the inputs are left unchanged", np.max(changes, axis=0), 0, **inputs)
+    yield on_rows("the answer is finite", np.where(np.isfinite(lengths(x)), 0, np.inf), 0, **inputs)
+    rows = ([values[k : k + 1].copy() for values in inputs.values()] for k in range(len(z)))
+    alone = np.concatenate([apply(*row) for row in rows])
+    errors = distance(x, alone, lengths(z) + lengths(x))
+    yield on_rows("a batch equals its single points", errors, ACCURACY, **inputs)
+    return x
+
+
+def _suboptimality(f: Function, x: Array, slope: Array, rng: np.random.Generator) -> Array:
+    """How far `slope` is from being a subgradient of f at x, relative to the terms involved."""
+    if not f.traits.has_value:
+        return _suboptimality(Conjugate(f), slope, x, rng)
+    value = f.value(x)
+    size = np.abs(value) + (lengths(x) + lengths(slope)) ** 2
+    with np.errstate(invalid="ignore"):
+        if f.traits.has_conjugate:
+            return relative(np.abs(value + f.conjugate(slope) - f.space.inner(x, slope)), size)
+        # Without Fenchel's equality, no nearby point may lie below the tangent.
+        steps = [length * rng.normal(size=x.shape) for length in np.geomspace(1e-5, 1, 12)]
+        steps += [-step for step in steps]
+        below = [value + f.space.inner(slope, step) - f.value(x + step) for step in steps]
+        return relative(np.max(below, axis=0), size)

@@ -1,0 +1,103 @@
+"""The laws of oracles, at the problem's starting point."""
+
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import numpy as np
+
+from extremal.checked import shaped_like
+from extremal.linalg import norm, relative
+from extremal.problems.differentiable import Differentiable
+from extremal.protocols import AnyResult, Array, Factory, Oracle
+from extremal.records import REFERENCE
+from extremal.testing.laws import Measurement, Trial
+
+VALUE, GRADIENT, HESSIAN = 1e-10, 1e-6, 1e-4
+"""The relative errors allowed. Finite differences reach them; a wrong formula does not."""
+
+SHORTFALL = 0.25
+"""How far the slope of a Taylor remainder may lie below 2. A wrong derivative gives 1."""
+
+STEPS = 0.5 ** np.arange(3, 30)
+
+
+def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Measurement]:
+    """Taylor slopes, symmetry, agreement with the reference, and no stale or changed state."""
+    start = problem.start(0)
+    if start is None:
+        return
+    oracle = cast(Factory[object, Oracle], trial.instance).bind(problem, trial.context())
+    x = np.array(start)
+    d, e = (_unit(trial.rng.normal(size=x.shape)) * (_length(x) or 1.0) for _ in range(2))
+    where = f"at x = {x.tolist()}, along {d.tolist()}"
+    point, direction = x.copy(), d.copy()
+    value, gradient, action = _derivatives(oracle, point, direction)
+    changed = _length(point - x) + _length(direction - d)
+    yield Measurement("the inputs are left unchanged", changed, 0, where)
+    error = _difference(np.array(value), np.array(problem.objective(x)))
+    yield Measurement("the value is the problem's objective", error, 100 * VALUE, where)
+
+    slope = float(np.vdot(gradient, d))
+    shortfall = _shortfall(
+        lambda h: abs(oracle.value(x + h * d) - value - h * slope),
+        lambda h: VALUE * abs(value) + GRADIENT * h * _length(gradient) * _length(d),
+    )
+    yield Measurement("the Taylor remainder of the value has slope 2", shortfall, SHORTFALL, where)
+
+    def gradient_remainder(h: float) -> float:
+        defined = np.isfinite(oracle.value(x + h * d))
+        return _length(oracle.gradient(x + h * d) - gradient - h * action) if defined else np.inf
+
+    shortfall = _shortfall(
+        gradient_remainder,
+        lambda h: GRADIENT * _length(gradient) + HESSIAN * h * _length(action),
+    )
+    yield Measurement(
+        "the Taylor remainder of the gradient has slope 2", shortfall, SHORTFALL, where
+    )
+
+    other = oracle.hessian_action(x, e)
+    asymmetry = np.abs(np.vdot(action, e) - np.vdot(other, d))
+    error = float(relative(asymmetry, (_length(action) + _length(other)) * _length(d)))
+    yield Measurement("the Hessian is symmetric", error, HESSIAN, where)
+
+    point += STEPS[10] * d  # An oracle that caches by identity now answers for the wrong point.
+    oracle.gradient(point)
+    point[...] = x
+    error = _difference(oracle.gradient(point), gradient)
+    yield Measurement("an answer does not depend on earlier calls", error, VALUE, where)
+
+    if trial.has_reference("oracle", problem):
+        _, *expected = _derivatives(trial.context().oracle(problem, REFERENCE), x, d)
+        errors = _difference(gradient, expected[0]), _difference(action, expected[1])
+        yield Measurement("the gradient agrees with the reference", errors[0], GRADIENT, where)
+        yield Measurement("the Hessian agrees with the reference", errors[1], HESSIAN, where)
+
+
+def _derivatives(oracle: Oracle, x: Array, d: Array) -> tuple[float, Array, Array]:
+    value, gradient = oracle.value(x), shaped_like(oracle.gradient(x), x, "gradient").copy()
+    return value, gradient, shaped_like(oracle.hessian_action(x, d), x, "Hessian action").copy()
+
+
+def _shortfall(remainder: Callable[[float], float], noise: Callable[[float], float]) -> float:
+    """2 minus the slope of log remainder against log step, at the last steps above the noise."""
+    measured = np.array([remainder(h) for h in STEPS])
+    if not np.isfinite(measured[-1]):
+        return np.inf
+    clear = np.isfinite(measured) & (measured > [noise(h) for h in STEPS])
+    steps, remainders = STEPS[clear][-4:], measured[clear][-4:]
+    if len(steps) < 4:
+        return 0.0  # The expansion is exact, as for a quadratic's gradient.
+    return 2 - float(np.median(np.diff(np.log(remainders)) / np.diff(np.log(steps))))
+
+
+def _length(x: Array) -> float:
+    return float(norm(np.ravel(x)))
+
+
+def _unit(x: Array) -> Array:
+    return x / _length(x)
+
+
+def _difference(a: Array, b: Array) -> float:
+    return float(relative(np.array(_length(a - b)), max(_length(a), _length(b))))

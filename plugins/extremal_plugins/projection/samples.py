@@ -1,0 +1,26 @@
+"""Sample sets: each class, centred and not, round and thin."""
+
+import numpy as np
+
+import extremal as ex
+
+
+def sets(rng: np.random.Generator) -> dict[str, ex.ConvexSet]:
+    """Those without a centre or bounds take points of any dimension."""
+    center, root = rng.normal(size=5), rng.normal(size=(5, 5))
+    corners = np.array([[1, 1, 1], [1, -1, 1], [-1, 1, 1], [-1, -1, 1], [0, 0, -1]])
+    return {
+        **{f"ball-{p:g}": ex.Ball(p) for p in (1, 1.5, 2, 3, np.inf)},
+        **{f"moved-ball-{p:g}": ex.Ball(p, 2.5, center) for p in (1, 2, 6, np.inf)},
+        "cube": ex.Box(-1, 2),
+        "box": ex.Box(center - rng.uniform(0, 2, 5), center + rng.uniform(0, 2, 5)),
+        "orthant": ex.Box(0, np.inf),
+        "simplex": ex.Simplex(),
+        "ellipsoid": ex.Ellipsoid(root @ root.T + 0.1 * np.eye(5), center),
+        "thin-ellipsoid": ex.Ellipsoid(np.diag([1e-6, 1, 1, 1e4])),
+        "half-space": ex.HalfSpace(center, 0.3),
+        "polyhedron": ex.Polyhedron(rng.normal(size=(9, 4)), rng.uniform(0.2, 1, 9)),
+        "pyramid": ex.Polyhedron(corners, np.ones(5)),
+        "spectral-ball": ex.SpectralBall(),
+        "spectraplex": ex.Spectraplex(),
+    }
