@@ -19,6 +19,9 @@ class Cell(NamedTuple):
     hamiltonian: str
     n: int
 
+    def __str__(self) -> str:
+        return f"J {self.initial:>3}  H {self.hamiltonian:>3}  n {self.n:2}"
+
     @property
     def D(self) -> ex.Array:
         return np.linspace(1, 2, self.n)

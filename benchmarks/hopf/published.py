@@ -7,7 +7,7 @@ cell, fast-math, no allocation, an insertion sort, and the better-behaved Newton
 from functools import cache
 
 import numpy as np
-from grid import Cell
+from benchmarks.hopf.grid import Cell
 from numba import njit
 
 inline = njit(inline="always", fastmath=True, error_model="numpy")

@@ -13,7 +13,7 @@ from extremal.context import Context, run_solver
 from extremal.errors import ConvergenceWarning, InputError, MissingDependencyError, PluginError
 from extremal.functions import Function
 from extremal.progress import progress_bar
-from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
+from extremal.protocols import AnyResult, Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.records import Implementation
 from extremal.registry import Registry, default_registry
 from extremal.result import Record, Verification
@@ -186,9 +186,9 @@ def _bind(
     return part
 
 
-def _problem(problem: object) -> Problem[R]:
+def _problem(problem: object) -> Problem[AnyResult]:
     if isinstance(problem, type) or not hasattr(problem, "evidence"):
         raise InputError(
             f"problem must be a problem, such as a HamiltonJacobi; it is {problem!r:.80}"
         )
-    return cast(Problem[R], problem)
+    return cast(Problem[AnyResult], problem)

@@ -20,8 +20,7 @@ def norm(x: Array, p: float = 2) -> Array:
     if p in (1, math.inf):
         return result
     magnitude /= np.where(result > 0, result, 1.0)[..., None]
-    result = result * np.sum(magnitude**p, axis=-1) ** (1 / p)
-    return result
+    return np.asarray(result * np.sum(magnitude**p, axis=-1) ** (1 / p))
 
 
 def relative(error: Array, size: Array | float) -> Array:

@@ -23,7 +23,7 @@ hookimpl: Final = pluggy.HookimplMarker("extremal")
 
 _word = attrs.validators.matches_re(r"\w[\w.+-]*")
 _path = attrs.validators.matches_re(r"[\w.]+:[\w.]+")
-_modules = attrs.validators.deep_iterable(_word, attrs.validators.instance_of((tuple, list)))
+_modules = attrs.validators.deep_iterable(_word, attrs.validators.instance_of(tuple))
 
 
 @attrs.frozen

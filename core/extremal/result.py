@@ -31,7 +31,7 @@ class Status(enum.Enum):
 
 @attrs.frozen
 class Record:
-    """One entry of a run's history. For a batch, `value` is the mean and `certificate` the worst."""
+    """An entry of a run's history. For a batch: the mean value, and the worst certificate."""
 
     iteration: int
     value: float

@@ -29,7 +29,7 @@ class Selected(NamedTuple):
 def select(
     registry: Registry, kind: str, subject: object, choice: object, options: Mapping[str, object]
 ) -> Selected:
-    """Resolve `choice`: None for the best, a name, a mapping of "name" and options, or an instance."""
+    """Resolve `choice`: None, a name, a mapping of "name" and options, or an instance."""
     if isinstance(choice, Mapping):
         options = {**choice, **options}
         choice = options.pop("name", None)

@@ -201,11 +201,15 @@ class Spectraplex(ConvexSet):
     def excess(self, x: Array, /) -> Array:
         hermitian = _hermitian_part(x)
         asymmetry = np.abs(x - hermitian).max(axis=(-2, -1))
-        violation: Array = np.maximum(Simplex().excess(np.linalg.eigvalsh(hermitian)), asymmetry)
+        violation: Array = np.maximum(Simplex().excess(_eigenvalues(hermitian)), asymmetry)
         return violation
 
     def support(self, v: Array, /) -> Array:
-        return Simplex().support(np.linalg.eigvalsh(_hermitian_part(v)))
+        return Simplex().support(_eigenvalues(_hermitian_part(v)))
+
+
+def _eigenvalues(X: Array) -> Array:
+    return np.asarray(np.linalg.eigvalsh(X))
 
 
 def _hermitian_part(X: Array) -> Array:

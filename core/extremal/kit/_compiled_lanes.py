@@ -18,10 +18,14 @@ F = TypeVar("F", bound=Callable[..., object])
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 """Division by zero gives infinity. Without reference counts, threads share no atomic counter."""
 
+CACHE_LINE = 64
+LONG_ROW = 512
+"""Bytes beyond which the processor foresees the rest of a row by itself."""
+
 REPLACED: set[object] = set()
 
 
-def replaces(original: Callable[..., object]) -> Callable[[F], F]:
+def replaces(original: Callable[..., object], inline: str = "never") -> Callable[[F], F]:
     """Have compiled code run the decorated function in place of `original`."""
 
     def decorate(body: F) -> F:
@@ -29,7 +33,9 @@ def replaces(original: Callable[..., object]) -> Callable[[F], F]:
             return body
 
         choose.__signature__ = inspect.signature(body)  # type: ignore[attr-defined]
-        overload(original, jit_options=OPTIONS, strict=False)(choose)
+        overload(
+            original, jit_options={**OPTIONS, "forceinline": True}, strict=False, inline=inline
+        )(choose)
         REPLACED.add(original)
         return body
 
@@ -55,6 +61,13 @@ def full(z: Block, value: float) -> Opaque:
 @replaces(lanes.block)
 def block(memory: Array) -> Opaque:
     return _memory.block_at(memory.ctypes.data, len(memory))
+
+
+@replaces(lanes.assign)
+def assign(target: Block, source: Block) -> None:
+    if _memory.address_of(target) != _memory.address_of(source):
+        for i in range(len(source)):
+            target[i] = source[i]
 
 
 def _product(mask: Mask, matrix: Array, down: int, across: int, z: Block, out: Block) -> None:
@@ -116,18 +129,26 @@ def ordinal(z: Block, i: int) -> float:
     return i + 1.0
 
 
+@replaces(lanes.block_end, inline="always")
+def block_end(first: int, count: int) -> int:
+    _memory.stay_small(0)
+    return min(first + WIDTH, count)
+
+
 @replaces(lanes.gather)
 def gather(points: Array, index: Index, z: Block) -> None:
     tiled = len(z) - len(z) % _memory.TILE
     _memory.load_tiles(points.ctypes.data, index.ctypes.data, len(index), z, 0, tiled)
-    _memory.load_rows(points.ctypes.data, index.ctypes.data, len(index), z, tiled, len(z))
+    if tiled < len(z):
+        _memory.load_rows(points.ctypes.data, index.ctypes.data, len(index), z, tiled, len(z))
 
 
 @replaces(lanes.scatter)
 def scatter(z: Block, index: Index, points: Array) -> None:
     tiled = len(z) - len(z) % _memory.TILE
     _memory.store_tiles(points.ctypes.data, index.ctypes.data, len(index), z, 0, tiled)
-    _memory.store_rows(points.ctypes.data, index.ctypes.data, len(index), z, tiled, len(z))
+    if tiled < len(z):
+        _memory.store_rows(points.ctypes.data, index.ctypes.data, len(index), z, tiled, len(z))
 
 
 def _is_run(index: Index) -> bool:
@@ -136,6 +157,16 @@ def _is_run(index: Index) -> bool:
 
 
 replaces(_is_run)(_is_run)
+
+
+@replaces(lanes.prefetch)
+def prefetch(points: Array, index: Index) -> None:
+    size = points.strides[0]
+    if size <= LONG_ROW and _is_run(index):
+        start = points.ctypes.data + (index[0] + WIDTH) * size
+        for offset in range(0, WIDTH * size, 2 * CACHE_LINE):
+            _memory.touch(start + offset)
+            _memory.touch(start + offset + CACHE_LINE)
 
 
 @replaces(lanes.take)
@@ -163,8 +194,18 @@ def call_measure(routine: int, z: Block, work: Block, data: Array) -> Opaque:
     return _memory.invoke(routine, z, work, data.ctypes.data, len(data), _memory.splat(0.0))
 
 
+def on_lanes(function: Callable[..., object]) -> Callable[..., object]:
+    """The outermost function of code on lanes."""
+
+    def entry(*arguments: object) -> object:
+        _memory.stay_small(0)
+        return function(*arguments)
+
+    return entry
+
+
 def c_function(routine: Opaque, is_map: bool, name: str, cache: bool) -> Opaque:
-    """Compile a kernel's routine behind the one C signature that `call_map` and `call_measure` use."""
+    """Compile a kernel's routine behind the C signature of `call_map` and `call_measure`."""
 
     def map_entry(z: int, work: int, data: int, row: int, n: int, size: int) -> None:
         step, numbers = _memory.block_at(row, 1)[0], _memory.numbers_at(data, size)

@@ -7,7 +7,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from extremal.kit._simd import BLOCK, DOUBLE, INT32, INT64, LANES, VECTOR, Opaque, broadcast, row_of
+from extremal.kit._simd import (
+    BLOCK,
+    DOUBLE,
+    INT32,
+    INT64,
+    LANES,
+    VECTOR,
+    Opaque,
+    broadcast,
+    keep_small,
+    row_of,
+)
 from extremal.kit.lanes import WIDTH
 
 
@@ -18,6 +29,7 @@ def primitive(
 
     def decorate(emit: Callable[..., Opaque]) -> Callable[..., Opaque]:
         def lower(context: Opaque, builder: Opaque, _: Opaque, arguments: Opaque) -> Opaque:
+            keep_small(builder)
             value = emit(builder, *arguments)
             return context.get_dummy_value() if value is None else value
 
@@ -39,6 +51,8 @@ ROUTINE = types.void(ADDRESS, ADDRESS, ADDRESS, ADDRESS, types.int64, types.int6
 """A compiled routine takes z, work, data, one row for a step or a value, n, and the data's size."""
 
 splat = primitive(LANES, types.float64)(broadcast)
+stay_small = primitive(types.none, types.int64)(lambda builder, _: None)
+"""Applies `keep_small`, as any primitive does, to a function into which loops will be inlined."""
 
 
 @primitive(BLOCK, ADDRESS, types.int64)
@@ -47,6 +61,21 @@ def block_at(builder: Opaque, address: Opaque, n: Opaque) -> Opaque:
     return cgutils.make_anonymous_struct(
         builder, [builder.inttoptr(address, DOUBLE.as_pointer()), n]
     )
+
+
+@primitive(ADDRESS, BLOCK)
+def address_of(builder: Opaque, block: Opaque) -> Opaque:
+    """Where a block starts."""
+    return builder.ptrtoint(builder.extract_value(block, 0), INT64)
+
+
+@primitive(types.none, ADDRESS)
+def touch(builder: Opaque, address: Opaque) -> None:
+    """Start to load the cache line at an address."""
+    pointer = builder.inttoptr(address, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, INT32, INT32, INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [pointer, INT32(0), INT32(2), INT32(1)])
 
 
 @intrinsic
@@ -100,21 +129,35 @@ def _shuffle(builder: Opaque, a: Opaque, b: Opaque, order: Iterable[int]) -> Opa
     return builder.shuffle_vector(a, b, ir.VectorType(INT32, len(picks))(picks))
 
 
-def _transposed(builder: Opaque, vectors: list[Opaque]) -> list[Opaque]:
-    """The columns of a matrix with these rows, by interleaving its halves until it is turned."""
-    length, count = vectors[0].type.count, len(vectors)
-    while len(vectors) > 1:
-        half, size = len(vectors) // 2, vectors[0].type.count
-        weave = [i + side * size for i in range(size) for side in (0, 1)]
-        vectors = [_shuffle(builder, vectors[k], vectors[k + half], weave) for k in range(half)]
-    whole = vectors[0]
-    return [
-        _shuffle(builder, whole, whole, range(k * count, (k + 1) * count)) for k in range(length)
-    ]
+def _joined(builder: Opaque, parts: list[Opaque]) -> Opaque:
+    """Vectors of one length, end to end."""
+    while len(parts) > 1:
+        order = range(2 * parts[0].type.count)
+        parts = [
+            _shuffle(builder, a, b, order) for a, b in zip(parts[::2], parts[1::2], strict=True)
+        ]
+    return parts[0]
+
+
+def _cut(builder: Opaque, vector: Opaque, size: int) -> list[Opaque]:
+    starts = range(0, vector.type.count, size)
+    return [_shuffle(builder, vector, vector, range(start, start + size)) for start in starts]
+
+
+def _turned(builder: Opaque, rows: list[Opaque]) -> list[Opaque]:
+    """Transpose each of the square tiles that these rows hold side by side, by butterflies."""
+    rows, size = list(rows), rows[0].type.count
+    for bit in (1, 2)[: len(rows) // 2]:
+        low = [size + i - bit if i & bit else i for i in range(size)]
+        high = [i + bit for i in low]
+        for k in (k for k in range(len(rows)) if not k & bit):
+            a, b = rows[k], rows[k + bit]
+            rows[k], rows[k + bit] = _shuffle(builder, a, b, low), _shuffle(builder, a, b, high)
+    return rows
 
 
 def _mover(height: int, *, loads: bool) -> Callable[..., Opaque]:
-    """Moves rows [start, stop) of a block from or to indexed rows of an array, `height` at a time."""
+    """Moves rows [start, stop) of a block from or to an array's indexed rows, `height` at once."""
     piece = ir.VectorType(DOUBLE, height).as_pointer()
 
     @primitive(types.none, ADDRESS, ADDRESS, types.int64, BLOCK, types.int64, types.int64)
@@ -125,9 +168,15 @@ def _mover(height: int, *, loads: bool) -> Callable[..., Opaque]:
         with cgutils.for_range_slice(builder, *span, INT64(height)) as (i, _):
             pieces = [builder.bitcast(builder.gep(place, [i]), piece) for place in places]
             rows = [row_of(builder, z, builder.add(i, INT64(k))) for k in range(height)]
-            sources, targets = (pieces, rows) if loads else (rows, pieces)
-            turned = _transposed(builder, [builder.load(source, align=8) for source in sources])
-            for vector, target in zip(turned, targets, strict=True):
+            if loads:
+                loaded = [builder.load(piece, align=8) for piece in pieces]
+                tiles = [_joined(builder, loaded[k::height]) for k in range(height)]
+                stores = list(zip(_turned(builder, tiles), rows, strict=True))
+            else:
+                tiles = _turned(builder, [builder.load(row, align=8) for row in rows])
+                parts = [_cut(builder, tile, height) for tile in tiles]
+                stores = [(parts[k % height][k // height], pieces[k]) for k in range(WIDTH)]
+            for vector, target in stores:
                 builder.store(vector, target, align=8)
 
     return move

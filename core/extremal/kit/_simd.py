@@ -66,6 +66,7 @@ def define(
         if signature.args[0] != BLOCK:
             pairs = zip(arguments, signature.args, strict=True)
             arguments = [_as_lanes(context, builder, *pair) for pair in pairs]
+        keep_small(builder)
         value = emit(builder, *arguments)
         return context.get_dummy_value() if value is None else value
 
@@ -78,6 +79,14 @@ def define(
     type_callable(function)(lambda _: by_arity[len(kinds[0]) - 1])
     for classes in kinds:
         lower_builtin(function, *classes)(lower)
+
+
+def keep_small(builder: Opaque) -> None:
+    """Stop LLVM from unrolling loops over rows, which are short, and vectorised already.
+
+    Unrolling doubles both the code and the time to compile it, and runs slower.
+    """
+    builder.function.attributes.add("optsize")
 
 
 def _as_lanes(context: Opaque, builder: Opaque, value: Opaque, kind: Opaque) -> Opaque:

@@ -18,7 +18,10 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import ParamSpec, TypeVar, cast
 
+import numpy as np
+
 from extremal.errors import MissingDependencyError, PluginError, describe
+from extremal.kit import lanes
 from extremal.selection import require
 
 P = ParamSpec("P")
@@ -28,6 +31,8 @@ _LOCK = threading.RLock()
 _KNOWN_TO_NUMBA = ("numpy", "numba", "llvmlite", "scipy")
 _COMPILER_FILES = ("compiler.py", "_simd.py", "_memory.py", "_compiled_lanes.py", "lanes.py")
 _registered: set[object] = set()
+_entries: dict[object, object] = {}
+_failures: dict[object, str] = {}
 
 
 def compiled(
@@ -39,11 +44,24 @@ def compiled(
     Raises `MissingDependencyError` if numba cannot run, and `PluginError` if the code does not
     compile.
     """
+    key = function, allocates, _fingerprint(examples)
     with _LOCK:
-        _prepare(function)
-        import numba
+        if key not in _entries:
+            _prepare(function)
+            import numba
 
-        return cast(Callable[P, T], _entry(function, numba.typeof(examples), allocates))
+            _entries[key] = _entry(function, numba.typeof(examples), allocates)
+        return cast(Callable[P, T], _entries[key])
+
+
+def _fingerprint(value: object) -> object:
+    """What decides numba's type of a value, found a hundred times faster than numba finds it."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_fingerprint, value)
+    return type(value)
 
 
 def address(routine: Callable[..., object], *, is_map: bool) -> int:
@@ -58,9 +76,12 @@ def _entry(
 ) -> Callable[..., object]:
     import numba
 
-    def entry(*arguments: object) -> object:
+    from extremal.kit._compiled_lanes import on_lanes
+
+    def plain(*arguments: object) -> object:
         return function(*arguments)
 
+    entry = on_lanes(function) if any(map(_uses_lanes, _reachable(function))) else plain
     variant = hashlib.sha256(f"{kinds}{allocates}".encode()).hexdigest()[:8]
     entry.__qualname__ = f"{_prepare(function)}_{variant}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
@@ -79,6 +100,8 @@ def _routine(routine: Callable[..., object], is_map: bool) -> tuple[int, object]
 def _build(function: Callable[..., object], attempt: Callable[[bool], T]) -> T:
     from numba.core.errors import NumbaError
 
+    if function in _failures:
+        raise PluginError(_failures[function])
     with _announcing():
         try:
             try:
@@ -90,7 +113,8 @@ def _build(function: Callable[..., object], attempt: Callable[[bool], T]) -> T:
         except Exception as error:
             # numba nests its reports, with the cause innermost.
             cause = describe(error).rpartition("raised a specific error: ")[2]
-            raise PluginError(f"{function.__qualname__} does not compile: {cause:.500}") from error
+            _failures[function] = f"{function.__qualname__} does not compile: {cause:.500}"
+            raise PluginError(_failures[function]) from error
 
 
 @cache
@@ -109,7 +133,9 @@ def _prepare(function: Callable[..., object]) -> str:
     for callee in _reachable(function):
         if callee not in _registered:
             _registered.add(callee)
-            register_jitable(error_model="numpy")(callee)
+            # A call would pass all the blocks of code on lanes through memory.
+            inline = any(map(_uses_lanes, _reachable(callee)))
+            register_jitable(error_model="numpy", forceinline=inline)(callee)
         files.add(Path(callee.__code__.co_filename))
         digest.update(repr([v for v in _globals(callee) if isinstance(v, int | float)]).encode())
     for file in sorted(filter(Path.is_file, files)):
@@ -128,6 +154,10 @@ def _reachable(function: Callable[..., object]) -> list[FunctionType]:
             if plain and value not in found and value not in REPLACED:
                 found.append(cast(FunctionType, value))
     return found
+
+
+def _uses_lanes(function: Callable[..., object]) -> bool:
+    return any(value is lanes for value in _globals(cast(FunctionType, function)))
 
 
 def _globals(function: FunctionType) -> Iterator[object]:

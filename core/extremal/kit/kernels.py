@@ -150,6 +150,12 @@ def split(f: Linked, z: Block, step: Lanes, point: Block, slope: Block, work: Bl
     back exactly, with exactly the slope of the frame.
     """
     inverse = 1.0 / step
+    if f.plain and not f.dual:
+        lanes.assign(point, z)
+        call_map(f.prox, point, step, work, f.data)
+        for i in lanes.rows(z):
+            slope[i] = (z[i] - point[i]) * inverse
+        return
     if f.dual:
         scale, step, inverse, point, slope = inverse, inverse, step, slope, point
     else:
@@ -172,7 +178,7 @@ def split(f: Linked, z: Block, step: Lanes, point: Block, slope: Block, work: Bl
 
 
 def evaluate(f: Linked, z: Block, conjugate: bool, copy: Block, work: Block) -> Lanes:
-    """f(z), or f*(z) if `conjugate`. The blocks `copy` and `work` are overwritten."""
+    """f(z), or f*(z) if `conjugate`. It overwrites `work` and `copy`, which may be z itself."""
     if conjugate == f.dual:
         routine, center, tilt, width, constant = f.value, f.center, f.tilt, f.width, f.constant
     else:
@@ -180,8 +186,7 @@ def evaluate(f: Linked, z: Block, conjugate: bool, copy: Block, work: Block) -> 
         constant = -f.constant
     linear = lanes.full(z, constant)
     if f.plain:
-        for i in lanes.rows(z):
-            copy[i] = z[i]
+        lanes.assign(copy, z)
     else:
         for i in lanes.rows(z):
             centered = z[i] - center[i]

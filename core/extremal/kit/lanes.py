@@ -70,6 +70,11 @@ def block(memory: Array) -> Block:
     return memory
 
 
+def assign(target: Block, source: Block) -> None:
+    """Copy a block. It costs nothing if the two are the same."""
+    target[:] = source
+
+
 def multiply(matrix: Array, z: Block, out: Block) -> None:
     """out = Mz for each point, where `matrix` holds the square matrix M row by row."""
     np.matmul(matrix.reshape(len(z), -1), z, out=out)
@@ -100,6 +105,11 @@ def ordinal(z: Block, i: slice) -> Array:
     return np.arange(1.0, len(z) + 1)[i, None]
 
 
+def block_end(first: int, count: int) -> int:
+    """Where the block that starts at point `first` ends, among `count` points."""
+    return min(first + WIDTH, count)
+
+
 def gather(points: Array, index: Index, z: Block) -> None:
     """Load the rows `index` of `points` into z. Spare lanes repeat the last of them."""
     z[:] = points[index].T
@@ -108,6 +118,10 @@ def gather(points: Array, index: Index, z: Block) -> None:
 def scatter(z: Block, index: Index, points: Array) -> None:
     """Store z in the rows `index` of `points`."""
     points[index] = z.T
+
+
+def prefetch(points: Array, index: Index) -> None:
+    """Say that the block of rows after `index` is needed next, if `index` is such a block."""
 
 
 def take(values: Array, index: Index) -> Lanes:

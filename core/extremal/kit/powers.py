@@ -1,4 +1,4 @@
-"""The equation x_i + μ·x_i^(p−1) = |z_i|, behind the projection on a p-ball and the prox of ½‖·‖_p².
+"""The equation x_i + μ·x_i^(p−1) = |z_i|, behind the p-ball's projection and the prox of ½‖·‖_p².
 
 It is solved in logarithms, which keeps the powers in range for any 1 < p < ∞.
 """
@@ -22,10 +22,10 @@ def shrink_by_power(
     equation: tuple[Lanes, Lanes, Lanes],
     bracket: tuple[Lanes, Lanes],
 ) -> None:
-    """Put in `work` the x ≥ 0 for the μ with a·log μ + b·log ‖x‖_p + c = 0, where `equation` is (a, b, c).
+    """Put in `work` the x ≥ 0 for the μ with a·log μ + b·log ‖x‖_p + c = 0.
 
-    The left side must rise with μ, and `bracket` must hold log μ. This is Newton's method, which
-    bisects whenever a step would leave the bracket or fails to halve the one before.
+    `equation` is (a, b, c). Its left side must rise with μ, and `bracket` must hold log μ. Newton's
+    method bisects whenever a step would leave the bracket or fails to halve the one before.
     """
     (a, b, c), (low, high) = equation, bracket
     log_mu, last = 0.5 * (low + high), high - low

@@ -44,7 +44,7 @@ class HamiltonJacobiResult(BatchResult):
 
     @property
     def branch(self) -> NDArray[np.intp]:
-        """For each point, the function of the `Minimum` that gives φ there; zero if there is none."""
+        """For each point, the function of the `Minimum` that gives φ there, or else zero."""
         values = [result.value for result in self.branches or (self,)]
         pick = np.argmin if isinstance(self.problem.initial, Minimum) else np.argmax
         winners: NDArray[np.intp] = pick(values, axis=0)
@@ -171,7 +171,7 @@ class HamiltonJacobi:
     def combine(self, results: Sequence[HamiltonJacobiResult]) -> HamiltonJacobiResult:
         """For solvers: the result from those of `branches()`.
 
-        A minimum of initial data gives the minimum of their solutions; of Hamiltonians, the maximum.
+        A minimum of initial data gives the least of the solutions; of Hamiltonians, the greatest.
         """
         if not isinstance(self.initial, Minimum) and not isinstance(self.hamiltonian, Minimum):
             return attrs.evolve(results[0], problem=self)

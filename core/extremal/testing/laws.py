@@ -81,8 +81,8 @@ def arrays_in(subject: object) -> Iterator[Array]:
     """Every array that a problem, function or set holds."""
     if isinstance(subject, np.ndarray):
         yield subject
-    elif attrs.has(type(subject)):
-        for field in attrs.fields(type(subject)):
+    elif attrs.has(cls := type(subject)):
+        for field in attrs.fields(cls):
             yield from arrays_in(getattr(subject, field.name, None))
     elif isinstance(subject, tuple | list):
         for item in subject:

@@ -14,7 +14,10 @@ from extremal_plugins.hopf.state import ADAPTIVE, BLOCKS, Batch, Settings
 from extremal_plugins.hopf.sweep import round_length, sweep, sweep_in_numpy
 
 CHUNK = 1 << 15
-"""The coordinates in one task. Its state then stays in the second-level cache from round to round."""
+"""The coordinates in a chunk, whose state then stays in the cache from round to round."""
+
+TASK = 16
+"""A thread takes at most this many chunks at once."""
 
 PASS_GROWTH = 8
 FIRST_PASS = 64
@@ -86,12 +89,15 @@ def _settings(
 ) -> Settings:
     n = equation.problem.points.shape[1]
     center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
+    probe = np.sqrt(np.arange(1.0, n + 1))
+    at_center, ahead, behind = equation.J.value(center + np.array([0 * probe, probe, -probe]))
     return Settings(
         H=H.link(n, compiled=compiled),
         J=J.link(n, compiled=compiled),
         homogeneous=bool(equation.H.traits.homogeneous),
         has_conjugate=J.conjugated().has_value,
-        at_center=float(equation.J.value(center)[0]),
+        at_center=float(at_center),
+        even=math.isclose(ahead, behind),
         method=method.code,
         accelerate=bool(method.accelerate),
         penalty=float(method.penalty or 0.0),
@@ -108,6 +114,8 @@ def _allocate(equation: Equation, method: Method, has_conjugate: bool) -> Batch:
     )
     m, n = x.shape
     keeps_v = method.code != ADAPTIVE or not has_conjugate
+    # One large allocation gets huge pages, where several would take many more page faults.
+    penalty, start, value, gap, error = np.empty((5, m))
     return Batch(
         x=x,
         t=t,
@@ -115,21 +123,22 @@ def _allocate(equation: Equation, method: Method, has_conjugate: bool) -> Batch:
         alpha=np.empty((m, n)),
         v=np.empty((m if keeps_v else 0, n)),
         y=np.empty((0 if equation.J.traits.has_conjugate else m, n)),
-        penalty=np.empty(m),
-        start=np.empty(m),
-        value=np.empty(m),
-        gap=np.empty(m),
-        error=np.empty(m),
+        penalty=penalty,
+        start=start,
+        value=value,
+        gap=gap,
+        error=error,
         iterations=np.zeros(m, np.int32),
     )
 
 
 def _compiled_sweep(settings: Settings, batch: Batch) -> Sweep:
-    shape = BLOCKS, batch.x.shape[1], lanes.WIDTH
-    machine_code = kit.compiled(
-        sweep, settings, batch, np.empty(0, np.int64), 0, 0, np.empty(shape)
+    # A spare row keeps blocks from lying a multiple of 4096 bytes apart, which stalls loads.
+    shape = BLOCKS, batch.x.shape[1] + 1, lanes.WIDTH
+    code = kit.compiled(sweep, settings, batch, np.empty(0, np.int64), 0, 0, np.empty(shape))
+    return lambda active, done, until: code(
+        settings, batch, active, done, until, lanes.aligned(shape)
     )
-    return lambda *task: machine_code(settings, batch, *task, lanes.aligned(shape))
 
 
 def _passes(
@@ -138,16 +147,23 @@ def _passes(
     """Each pass takes all the unfinished points some rounds further."""
     m, n = batch.x.shape
     size = max(CHUNK // n // lanes.WIDTH, 1) * lanes.WIDTH
-    active, done = np.arange(m, dtype=np.int64), 0
+    active: Index | range = range(m)
+    done = 0
+
+    def advance(task: Index | range) -> tuple[int, Index]:
+        """The number of its points that have finished, and the others."""
+        index = np.arange(task.start, task.stop) if isinstance(task, range) else task
+        chunks = (index[first : first + size] for first in range(0, len(index), size))
+        rest = np.concatenate([chunk[: run_sweep(chunk, done, until)] for chunk in chunks])
+        return len(index) - len(rest), rest
+
     while True:
-        tasks = [active[first : first + size] for first in range(0, len(active), size)]
         until = _pass_end(s, done, done + 1 if m <= size else max(FIRST_PASS, PASS_GROWTH * done))
-        finished, left = m - len(active), [active[:0]]
+        finished, left = m - len(active), [np.empty(0, np.int64)]
+        tasks = _tasks(active, size, threads)
         try:
-            for rest in kit.in_threads(
-                lambda task: task[: run_sweep(task, done, until)], tasks, threads
-            ):
-                finished += len(tasks[len(left) - 1]) - len(rest)
+            for count, rest in kit.in_threads(advance, tasks, threads):
+                finished += count
                 left.append(rest)
                 context.advance(finished / m)
                 if context.halted:
@@ -172,6 +188,17 @@ def _passes(
         )
 
 
+def _tasks(active: Index | range, size: int, threads: int) -> list[Index | range]:
+    """Long tasks at first, so that threads touch different pages; short ones last, to end together."""
+    tasks, first = [], 0
+    while first < len(active):
+        share = (len(active) - first) // (2 * threads * lanes.WIDTH) * lanes.WIDTH
+        length = size if threads == 1 else min(max(share, size // 4), TASK * size)
+        tasks.append(active[first : first + max(length, lanes.WIDTH)])
+        first += len(tasks[-1])
+    return tasks
+
+
 def _pass_end(s: Settings, done: int, wanted: int) -> int:
     """The end of the round that reaches `wanted`."""
     while done < min(wanted, s.max_iter):
@@ -191,7 +218,7 @@ def _result(
 ) -> ex.HamiltonJacobiResult:
     problem, gradient = equation.problem, batch.d if s.has_conjugate else batch.v
     if not (compiled and s.H.dual and s.homogeneous):
-        resolve_controls(equation.H, equation.prox_H, batch)
+        resolve_controls(equation.H, Kernel.of(equation.prox_H, equation.H), batch)
     needs_contact = not (equation.J.traits.has_conjugate and equation.H.traits.has_conjugate)
     contact = (batch.y if len(batch.y) else batch.x, batch.d) if needs_contact else None
     met, certificate, otherwise = batch.error <= s.tol, run.history[-1].certificate, run.status

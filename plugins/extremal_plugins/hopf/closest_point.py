@@ -65,7 +65,7 @@ class _Front:
         phi = self.solve(
             ex.HamiltonJacobi(ex.Norm(2), self.square, x[outside], self.times[outside])
         )
-        # Newton's method is on the gauge √(2φ), which is nearly linear in time, and not on φ itself.
+        # Newton's method is on the gauge √(2φ), which unlike φ is nearly linear in time.
         gauge = np.sqrt(2 * np.maximum(phi.value, 0))
         step = relative((gauge - 1) * gauge, norm(phi.x))
         self.times[outside] = np.maximum(self.times[outside] + step, 0)

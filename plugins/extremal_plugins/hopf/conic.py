@@ -5,6 +5,7 @@ tolerances, so v is sought in units of J's slope at x, and the objective in unit
 """
 
 import warnings
+from contextlib import suppress
 from functools import partial
 
 import attrs
@@ -17,12 +18,14 @@ from extremal_plugins.hopf.batch import Equation
 from extremal_plugins.hopf.branches import Job, decline_inward, solve_branches
 from extremal_plugins.hopf.expressions import is_expressible, model
 
-CLARABEL = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13}
+CLARABEL = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 """Tighter than it usually reaches: it then ends at its best, and the duality gap judges that."""
 
-POLISH = 50
+POLISH = 200
 """The most prox steps that finish a point."""
 
+NOTHING = 1e-9
+SHORTEST = 1e-30
 LONGEST = 1e5
 """The step of the control's prox at t = 0, relative to its argument."""
 
@@ -36,11 +39,13 @@ class Cvxpy:
     """
 
     tol: float = attrs.field(default=1e-6, validator=inputs.is_positive)
-    solver: str = attrs.field(default="CLARABEL", converter=lambda name: str(name).upper())
+    solver: str = attrs.field(default="CLARABEL", validator=attrs.validators.instance_of(str))
     """Any installed cvxpy solver for the cones that H and J need."""
 
     def __attrs_post_init__(self) -> None:
-        if self.solver != "CLARABEL" and self.solver not in (known := cp.installed_solvers()):
+        if self.solver != "CLARABEL" and self.solver.upper() not in (
+            known := cp.installed_solvers()
+        ):
             raise ex.InputError(f"solver must be one of {', '.join(known)}; it is {self.solver!r}")
 
     def decline(self, problem: ex.HamiltonJacobi) -> str | None:
@@ -73,9 +78,13 @@ class Cvxpy:
         except KeyboardInterrupt:
             context.halt(ex.Status.INTERRUPTED)
         otherwise = context.halted or ex.Status.STALLED
-        solved, gradient = np.isfinite(norm(v) + norm(alpha)), v.copy()
+        solved = np.isfinite(norm(v) + norm(alpha))
+        if solved.any():  # A prox with a short step projects on the domain.
+            v[solved] = conjugates.prox_J(v[solved], SHORTEST * softness[solved])
+            alpha[solved] = conjugates.prox_H(alpha[solved], SHORTEST / softness[solved])
+        gradient = v.copy()
         result = problem.answer(gradient, alpha, tol=self.tol, otherwise=otherwise)
-        rows, steps = solved, 0
+        rows, steps = solved & (~result.point_converged | (problem.times == 0)), 0
         while rows.any() and steps < POLISH:
             v[rows], alpha[rows], gradient[rows] = _polish(conjugates, rows, v, alpha, softness)
             result = problem.answer(gradient, alpha, tol=self.tol, otherwise=otherwise)
@@ -101,7 +110,7 @@ class _Program:
         """v, α, and the ratio of J's slope to the distance of x from J's centre."""
         one, two = self.first.frame, self.second.frame
         offset = x - one.tilt - t * two.tilt
-        distance = float(norm(offset)) or 1.0
+        distance = float(norm(offset)) or t * two.weight / two.width or 1.0
         probes = one.tilt + np.array([0 * offset, offset, -offset])
         slope = float(np.ptp(self.J.value(probes))) / distance or one.width
         unit, size = slope if self.first.degree else one.width, slope * distance
@@ -109,19 +118,26 @@ class _Program:
         self.b.value = t * two.weight * (unit / two.width) ** self.second.degree / size
         self.c.value = -offset * unit / size
         self.e.value = np.full(len(x), (one.center - two.center) / unit)
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                self.problem.solve(self.solver, **(CLARABEL if self.solver == "CLARABEL" else {}))
-        except cp.SolverError:
-            self.u.value = None
-        if self.u.value is None:
+        if not self._run():
             return np.nan * x, np.nan * x, 1.0
+        if not offset.any() and not self.e.value.any() and abs(self.problem.value) <= NOTHING:
+            # Where x is J's centre and stays there, φ has no scale, and only exact zeros prove it.
+            return one.center + 0 * x, two.tilt + 0 * x, slope / distance
         push = np.asarray(self.link.dual_value) * size / unit
         return (
             one.center + unit * self.u.value,
             two.tilt + (push / t if t else 0 * x),
             slope / distance,
         )
+
+    def _run(self) -> bool:
+        for options in (CLARABEL, {}) if self.solver.upper() == "CLARABEL" else ({},):
+            # cvxpy warns of an inaccurate solution, which the duality gap judges better.
+            with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+                self.problem.solve(self.solver, warm_start=False, **options)
+                if self.u.value is not None:
+                    return True
+        return False
 
 
 def _polish(

@@ -3,7 +3,7 @@
 import numpy as np
 
 import extremal as ex
-from extremal.kit import chunks, norm
+from extremal.kit import Kernel, chunks, norm
 from extremal_plugins.hopf.state import Batch
 
 RESOLVED = 1e-5
@@ -13,7 +13,7 @@ LOST = 1e-13
 STEPS = 3
 
 
-def resolve_controls(H: ex.Function, prox: ex.Prox, batch: Batch) -> None:
+def resolve_controls(H: ex.Function, kernel: Kernel, batch: Batch) -> None:
     """Recompute the controls that have lost digits."""
     for rows in chunks(batch.x):
         d, alpha = batch.d[rows], batch.alpha[rows]
@@ -22,10 +22,10 @@ def resolve_controls(H: ex.Function, prox: ex.Prox, batch: Batch) -> None:
         vague = share < RESOLVED
         if vague.any():
             guess = np.where(share[vague, None] < LOST, 0.0, alpha[vague])
-            alpha[vague] = subgradient(H, prox, d[vague], guess)
+            alpha[vague] = _subgradient(H, kernel.conjugated(), d[vague], guess)
 
 
-def subgradient(f: ex.Function, prox: ex.Prox, x: ex.Array, guess: ex.Array) -> ex.Array:
+def _subgradient(f: ex.Function, conjugate: ex.Prox, x: ex.Array, guess: ex.Array) -> ex.Array:
     """The subgradient of f at each x that is nearest to `guess`, by proximal-point steps on f*."""
     length, at_zero = norm(x), f.value(np.zeros_like(x))
     rise = np.maximum(np.abs(f.value(x) - at_zero), np.abs(f.value(-x) - at_zero))
@@ -33,6 +33,5 @@ def subgradient(f: ex.Function, prox: ex.Prox, x: ex.Array, guess: ex.Array) -> 
         :, None
     ]
     for _ in range(STEPS):
-        z = x + step * guess
-        guess = (z - prox(z, step)) / step
+        guess = conjugate(guess + x / step, 1 / step)
     return guess

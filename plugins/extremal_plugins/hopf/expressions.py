@@ -82,6 +82,6 @@ def _of_set(C: ex.ConvexSet, frame: Frame, support: bool, u: cp.Variable) -> Mod
         A, b = np.vstack([np.ones(n), -np.ones(n), -np.eye(n)]), np.append([1, -1], np.zeros(n))
     size = float(np.abs(b).mean()) or 1.0
     if not support:
-        return Model(frame.around(Frame(width=size)), 0, cp.Constant(0), [A @ u <= b / size])
+        return Model(frame.around(Frame(width=size)), 0, cp.Constant(0), [u @ A.T <= b / size])
     y = cp.Variable(len(b), nonneg=True)
-    return Model(frame.around(Frame(weight=size)), 1, (b / size) @ y, [A.T @ y == u])
+    return Model(frame.around(Frame(weight=size)), 1, y @ (b / size), [y @ A == u])

@@ -40,8 +40,11 @@ def first_penalty(s: Settings, b: Blocks, start: Lanes) -> Lanes:
     squared = lanes.full(b.x, 0.0)
     for i in lanes.rows(b.x):
         squared += lanes.row_sum((b.x[i] - center[i]) * (b.x[i] - center[i]))
-        b.z[i] = 2.0 * center[i] - b.x[i]
-    mirrored = evaluate(s.J, b.z, False, b.copy, b.work)
+    mirrored = start
+    if not s.even:
+        for i in lanes.rows(b.x):
+            b.z[i] = 2.0 * center[i] - b.x[i]
+        mirrored = evaluate(s.J, b.z, False, b.z, b.work)
     curvature = np.maximum(start + mirrored - 2.0 * s.at_center, 1e-3 * abs(start - s.at_center))
     return np.where((curvature > 0.0) & (squared > 0.0), squared / curvature, 1.0)
 
@@ -138,7 +141,9 @@ def adapted(b: Blocks, t: Lanes, penalty: Lanes, done: int) -> Lanes:
     lowest = np.where(IMBALANCE * slope < size, 1.0, 1.0 / limit)
     highest = np.where(slope > IMBALANCE * size, 1.0, limit)
     root = np.sqrt(ratio)
-    return penalty * np.minimum(np.maximum(root * np.sqrt(root), lowest), highest)
+    factor: Lanes = np.minimum(np.maximum(root * np.sqrt(root), lowest), highest)
+    # Where d = 0, the rounding that is left in v shrinks as λ grows.
+    return penalty * np.where(slope == 0.0, limit, factor)
 
 
 def bracket(s: Settings, b: Blocks, t: Lanes, start: Lanes) -> tuple[Lanes, Lanes, Lanes]:
@@ -152,7 +157,7 @@ def bracket(s: Settings, b: Blocks, t: Lanes, start: Lanes) -> tuple[Lanes, Lane
         work = work + lanes.row_sum(b.alpha[i] * b.d[i])
     # Fenchel's equality holds for the pairs (α, d) and (v, y) that the proxes return.
     at_d = work if s.homogeneous else evaluate(s.H, b.d, False, b.copy, b.work)
-    upper = evaluate(s.J, b.z, False, b.copy, b.work) + t * (work - at_d)
+    upper = evaluate(s.J, b.z, False, b.z, b.work) + t * (work - at_d)
     if s.has_conjugate:
         flux, conjugate = t * at_d, evaluate(s.J, b.d, True, b.copy, b.work)
     else:

@@ -28,6 +28,8 @@ class Settings(NamedTuple):
     """J* is finite and can be evaluated, so d gives the lower bound. Otherwise v does."""
     at_center: float
     """J at the centre of its frame."""
+    even: bool
+    """J looks symmetric about that centre, which saves an evaluation in the first guess of λ."""
     method: int
     accelerate: bool
     penalty: float

@@ -31,11 +31,11 @@ def sweep(s: Settings, batch: Batch, active: Index, done: int, until: int, memor
 
     The unfinished ones move to the front of `active`, and their number is returned.
     """
-    blocks, count = _blocks(memory), len(active)
+    blocks, count = _blocks(memory, batch.x.shape[1]), len(active)
     while count and done < until:
         length = round_length(s, done)
         for first in range(0, count, lanes.WIDTH):
-            _round(s, batch, active[first : min(first + lanes.WIDTH, count)], blocks, done, length)
+            _round(s, batch, active[first : lanes.block_end(first, count)], blocks, done, length)
         done += length
         remaining = 0
         for k in range(count):
@@ -49,13 +49,11 @@ def sweep(s: Settings, batch: Batch, active: Index, done: int, until: int, memor
 
 def sweep_in_numpy(s: Settings, batch: Batch, active: Index, done: int, until: int) -> int:
     """The same, with all the active points as one block."""
-    count = len(active)
+    count, n = len(active), batch.x.shape[1]
     while count and done < until:
         index, length = active[:count], round_length(s, done)
         with np.errstate(all="ignore"):
-            _round(
-                s, batch, index, _blocks(np.empty((BLOCKS, batch.x.shape[1], count))), done, length
-            )
+            _round(s, batch, index, _blocks(np.empty((BLOCKS, n, count)), n), done, length)
         done += length
         batch.iterations[index] = done
         remaining = index[batch.error[index] > s.tol]
@@ -64,25 +62,26 @@ def sweep_in_numpy(s: Settings, batch: Batch, active: Index, done: int, until: i
     return count
 
 
-def _blocks(memory: ex.Array) -> Blocks:
+def _blocks(memory: ex.Array, n: int) -> Blocks:
     return Blocks(
-        lanes.block(memory[0]),
-        lanes.block(memory[1]),
-        lanes.block(memory[2]),
-        lanes.block(memory[3]),
-        lanes.block(memory[4]),
-        lanes.block(memory[5]),
-        lanes.block(memory[6]),
-        lanes.block(memory[7]),
-        lanes.block(memory[8]),
-        lanes.block(memory[9]),
-        lanes.block(memory[10]),
-        lanes.block(memory[11]),
+        lanes.block(memory[0, :n]),
+        lanes.block(memory[1, :n]),
+        lanes.block(memory[2, :n]),
+        lanes.block(memory[3, :n]),
+        lanes.block(memory[4, :n]),
+        lanes.block(memory[5, :n]),
+        lanes.block(memory[6, :n]),
+        lanes.block(memory[7, :n]),
+        lanes.block(memory[8, :n]),
+        lanes.block(memory[9, :n]),
+        lanes.block(memory[10, :n]),
+        lanes.block(memory[11, :n]),
     )
 
 
 def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length: int) -> None:
     lanes.gather(batch.x, index, b.x)
+    lanes.prefetch(batch.x, index)
     t = lanes.take(batch.t, index)
     if done == 0:
         start = evaluate(s.J, b.x, False, b.copy, b.work)
@@ -95,6 +94,7 @@ def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length
         if s.method in (PUBLISHED, PRIMAL_DUAL):
             lanes.gather(batch.v, index, b.v)
 
+    lanes.prefetch(batch.d, index)
     movement = lanes.full(b.x, 0.0)
     if s.method == PUBLISHED:
         movement = _published(s, b, t, penalty, done)
@@ -109,6 +109,7 @@ def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length
         if not s.penalty:
             penalty = iteration.adapted(b, t, penalty, done)
 
+    lanes.prefetch(batch.alpha, index)
     value, gap, error = iteration.bracket(s, b, t, start)
     lanes.put(value, index, batch.value)
     lanes.put(gap, index, batch.gap)

@@ -53,11 +53,13 @@ class Newton:
             else:
                 break
         size = norm(z) + norm(x)
-        if not norm(residual) <= max(self.tol, ROUNDING_FLOOR) * size:
-            # A stiff equation magnifies the rounding of x; what counts is the error in x itself.
-            if not norm(_newton_direction(oracle, x, step, residual)) <= ROUNDING_FLOOR * size:
-                message = "the Newton prox did not converge; is the function smooth and convex?"
-                warnings.warn(message, ex.ConvergenceWarning, stacklevel=2)
+        # A stiff equation magnifies the rounding of x; what counts is the error in x itself.
+        if not (
+            norm(residual) <= max(self.tol, ROUNDING_FLOOR) * size
+            or norm(_newton_direction(oracle, x, step, residual)) <= ROUNDING_FLOOR * size
+        ):
+            message = "the Newton prox did not converge; is the function smooth and convex?"
+            warnings.warn(message, ex.ConvergenceWarning, stacklevel=2)
         return x
 
 

@@ -17,7 +17,7 @@ class _Hyperbola:
         return x / np.hypot(1, x) + x / 2
 
     def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
-        return direction / np.hypot(1, x) ** 3 + direction / 2
+        return np.asarray(direction / np.hypot(1, x) ** 3 + direction / 2)
 
 
 def functions(rng: np.random.Generator) -> dict[str, ex.Function]:

@@ -1,0 +1,32 @@
+"""Timing on a machine whose speed drifts: rivals take turns, so that each ratio is of one moment."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+
+def race(*rivals: Callable[[], object], rounds: int = 7) -> np.ndarray:
+    """Seconds with a row for each round and a column for each rival, after one warm-up each."""
+    seconds = np.empty((rounds + 1, len(rivals)))
+    for row in seconds:
+        for column, rival in enumerate(rivals):
+            started = time.perf_counter()
+            rival()
+            row[column] = time.perf_counter() - started
+    return seconds[1:]
+
+
+def ratio(seconds: np.ndarray, slow: int, fast: int) -> float:
+    """The median over the rounds of one rival's time over another's."""
+    return float(np.median(seconds[:, slow] / seconds[:, fast]))
+
+
+def geometric_mean(ratios: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(ratios)))))
+
+
+def machine() -> str:
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
