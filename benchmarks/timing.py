@@ -1,4 +1,4 @@
-"""Timing on a machine whose speed drifts: rivals take turns, so that each ratio is of one moment."""
+"""Timing on a machine whose speed drifts: rivals take turns, so each ratio is of one moment."""
 
 import os
 import platform
@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 
-def race(*rivals: Callable[[], object], rounds: int = 7) -> np.ndarray:
+def race(*rivals: Callable[[], object], rounds: int = 8) -> np.ndarray:
     """Seconds with a row for each round and a column for each rival, after one warm-up each."""
     seconds = np.empty((rounds + 1, len(rivals)))
-    for row in seconds:
-        for column, rival in enumerate(rivals):
+    for turn, row in enumerate(seconds):
+        # Whoever follows another finds its freed memory warm, so the order alternates.
+        for column, rival in list(enumerate(rivals))[:: 1 if turn % 2 else -1]:
             started = time.perf_counter()
             rival()
             row[column] = time.perf_counter() - started

@@ -1,7 +1,7 @@
 """Hamilton-Jacobi speed over the whole grid: python -m benchmarks.hopf [PART ...]
 
-The parts are published, cvxpy, threads and scale. Every rival's values are within 1e-6 of the truth,
-and each peer runs at the loosest of its tolerances that achieves this.
+The parts are published, cvxpy, threads and scale. Every rival's values are within 1e-6 of the
+truth, and each peer runs at the loosest of its tolerances that achieves this.
 """
 
 import sys
@@ -36,7 +36,7 @@ def prepared(cell: Cell, points: int) -> tuple[ex.HamiltonJacobi, ex.Array]:
 
 
 def batch_size(solve, cell: Cell) -> int:
-    x, t = cell.sample(4000)
+    x, t = cell.sample(20_000)
     seconds = race(partial(solve, x, t), rounds=1).item()
     return int(np.clip(SECONDS * len(x) / seconds, 4000, 1e6))
 
@@ -57,7 +57,7 @@ def against_cvxpy(cell: Cell) -> float:
         partial(cone_program.solver(cell, e), x[:few], t[:few]) for e in 0.1 ** np.arange(5, 11)
     )
     peer = next(peer for peer in peers if error(peer(), truth[:few]) <= ACCURACY)
-    return shown(cell, race(peer, partial(ours, problem), rounds=3) / [few, len(x)])
+    return shown(cell, race(peer, partial(ours, problem), rounds=4) / [few, len(x)])
 
 
 def shown(cell: Cell, seconds: ex.Array, remark: str = "") -> float:
@@ -83,7 +83,7 @@ def trivial(rounds: int, threads: int) -> None:
 
 
 def on_two_threads(cell: Cell) -> float:
-    points = max(batch_size(lambda x, t: ours(cell.problem(x, t)), cell), 200_000)
+    points = min(4 * batch_size(lambda x, t: ours(cell.problem(x, t)), cell), 10**6)
     problem = cell.problem(*cell.sample(points))
     started = time.perf_counter()
     ours(problem)
@@ -95,7 +95,7 @@ def on_two_threads(cell: Cell) -> float:
         for run in (partial(ours, problem), partial(trivial, rounds))
         for k in (1, 2)
     )
-    seconds = race(*rivals, rounds=5)
+    seconds = race(*rivals, rounds=6)
     own, ideal = ratio(seconds, 0, 1), ratio(seconds, 2, 3)
     print(
         f"{cell}  ours {own:.2f}x  trivial loop {ideal:.2f}x  share {own / ideal:.2f}", flush=True
@@ -112,9 +112,9 @@ def main(parts: list[str]) -> None:
             scale.main()
             continue
         ratios = {cell: measures[part](cell) for cell in CELLS}
-        worst = min(ratios, key=ratios.get)
+        mean, worst = geometric_mean(ratios.values()), min(ratios, key=ratios.get)
         print(
-            f"geometric mean {geometric_mean(ratios.values()):.2f}; least {ratios[worst]:.2f} at {worst}"
+            f"geometric mean {mean:.2f}; least {ratios[worst]:.2f} at {worst}"
         )
 
 

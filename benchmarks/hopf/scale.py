@@ -14,15 +14,15 @@ import extremal as ex
 
 FIRST_ANSWER = """
 import numpy as np, extremal as ex
-A = np.eye(16) + 1
-ex.solve(ex.HamiltonJacobi(ex.QuadraticNorm(A), ex.HalfSquaredNorm(1), np.ones(16), 1), compiled=True)
+H, J = ex.QuadraticNorm(np.eye(16) + 1), ex.HalfSquaredNorm(1)
+ex.solve(ex.HamiltonJacobi(H, J, np.ones(16), 1), compiled=True)
 """
 
 MEMORY = f"""{FIRST_ANSWER}
 from resource import RUSAGE_SELF, getrusage
 rng = np.random.default_rng(0)
 x, t = rng.uniform(-10, 10, (10**6, 16)), rng.uniform(0, 10, 10**6)
-r = ex.solve(ex.HamiltonJacobi(ex.QuadraticNorm(A), ex.HalfSquaredNorm(1), x, t))
+r = ex.solve(ex.HamiltonJacobi(H, J, x, t))
 arrays = x, t, r.value, r.x, r.control, r.gap
 print(getrusage(RUSAGE_SELF).ru_maxrss * 1024 / sum(a.nbytes for a in arrays))
 """
@@ -40,10 +40,10 @@ def main() -> None:
         result = ex.solve(problem, tol=1e-6, threads=1)
         seconds = time.perf_counter() - started
         print(
-            f"{cell}  {seconds / 256 * 1e3:.3f} ms a point, verified: {ex.verify(problem, result).ok}"
+            f"{cell}  {seconds / 256 * 1e3:.3f} ms a point; {ex.verify(problem, result)}"
         )
     print(
-        f"a million points: the whole process peaks at {float(python(MEMORY)):.2f}x inputs plus outputs"
+        f"a million points: peak memory {float(python(MEMORY)):.2f}x inputs plus outputs"
     )
     with tempfile.TemporaryDirectory() as cache:
         started = time.perf_counter()

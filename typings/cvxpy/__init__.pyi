@@ -1,4 +1,4 @@
-# cvxpy's own annotations miss its atoms, and let NumPy claim the products of arrays and expressions.
+# cvxpy's own annotations miss its atoms, and leave many functions untyped.
 from collections.abc import Sequence
 from typing import Any, ClassVar
 

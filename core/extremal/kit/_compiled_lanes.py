@@ -129,10 +129,10 @@ def ordinal(z: Block, i: int) -> float:
     return i + 1.0
 
 
-@replaces(lanes.block_end, inline="always")
-def block_end(first: int, count: int) -> int:
+@replaces(lanes.end, inline="always")
+def end(first: int, size: int, count: int) -> int:
     _memory.stay_small(0)
-    return min(first + WIDTH, count)
+    return min(first + size, count)
 
 
 @replaces(lanes.gather)

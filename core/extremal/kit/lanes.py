@@ -105,9 +105,9 @@ def ordinal(z: Block, i: slice) -> Array:
     return np.arange(1.0, len(z) + 1)[i, None]
 
 
-def block_end(first: int, count: int) -> int:
-    """Where the block that starts at point `first` ends, among `count` points."""
-    return min(first + WIDTH, count)
+def end(first: int, size: int, count: int) -> int:
+    """Where `size` points from `first` on end, among `count`. Use it in loops over blocks."""
+    return min(first + size, count)
 
 
 def gather(points: Array, index: Index, z: Block) -> None:

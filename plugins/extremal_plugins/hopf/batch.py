@@ -11,10 +11,7 @@ from extremal import kit
 from extremal.kit import Index, Iterate, Kernel, lanes
 from extremal_plugins.hopf.controls import resolve_controls
 from extremal_plugins.hopf.state import ADAPTIVE, BLOCKS, Batch, Settings
-from extremal_plugins.hopf.sweep import round_length, sweep, sweep_in_numpy
-
-CHUNK = 1 << 15
-"""The coordinates in a chunk, whose state then stays in the cache from round to round."""
+from extremal_plugins.hopf.sweep import chunk_size, round_length, sweep, sweep_in_numpy
 
 TASK = 16
 """A thread takes at most this many chunks at once."""
@@ -54,7 +51,7 @@ def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.H
     """Solve at every point."""
     settings, batch, run_sweep, compiled = _prepare(equation, method, context)
     context.note("loop", "compiled" if compiled else "numpy")
-    threads = (method.threads or kit.available_threads()) if compiled else 1
+    threads = (method.threads or kit.available_threads()) if compiled else None
     passes = _passes(settings, batch, run_sweep, threads, context)
     run = kit.drive(passes, context, tol=method.tol, max_iter=method.max_iter)
     return _result(equation, settings, batch, run, compiled)
@@ -142,19 +139,18 @@ def _compiled_sweep(settings: Settings, batch: Batch) -> Sweep:
 
 
 def _passes(
-    s: Settings, batch: Batch, run_sweep: Sweep, threads: int, context: ex.Context
+    s: Settings, batch: Batch, run_sweep: Sweep, threads: int | None, context: ex.Context
 ) -> Iterator[Iterate[None]]:
-    """Each pass takes all the unfinished points some rounds further."""
+    """Each pass takes all the unfinished points some rounds further. NumPy has no `threads`."""
     m, n = batch.x.shape
-    size = max(CHUNK // n // lanes.WIDTH, 1) * lanes.WIDTH
+    size = chunk_size(n)
     active: Index | range = range(m)
     done = 0
 
     def advance(task: Index | range) -> tuple[int, Index]:
         """The number of its points that have finished, and the others."""
         index = np.arange(task.start, task.stop) if isinstance(task, range) else task
-        chunks = (index[first : first + size] for first in range(0, len(index), size))
-        rest = np.concatenate([chunk[: run_sweep(chunk, done, until)] for chunk in chunks])
+        rest = index[: run_sweep(index, done, until)].copy()
         return len(index) - len(rest), rest
 
     while True:
@@ -162,7 +158,7 @@ def _passes(
         finished, left = m - len(active), [np.empty(0, np.int64)]
         tasks = _tasks(active, size, threads)
         try:
-            for count, rest in kit.in_threads(advance, tasks, threads):
+            for count, rest in kit.in_threads(advance, tasks, threads or 1):
                 finished += count
                 left.append(rest)
                 context.advance(finished / m)
@@ -188,12 +184,14 @@ def _passes(
         )
 
 
-def _tasks(active: Index | range, size: int, threads: int) -> list[Index | range]:
-    """Long tasks at first, so that threads touch different pages; short ones last, to end together."""
+def _tasks(active: Index | range, size: int, threads: int | None) -> list[Index | range]:
+    """Long tasks first, so that threads touch different pages; short ones last, to end as one."""
     tasks, first = [], 0
     while first < len(active):
-        share = (len(active) - first) // (2 * threads * lanes.WIDTH) * lanes.WIDTH
-        length = size if threads == 1 else min(max(share, size // 4), TASK * size)
+        length = size
+        if threads:
+            share = (len(active) - first) // (2 * threads)
+            length = min(max(share, size // 4), TASK * size) // lanes.WIDTH * lanes.WIDTH
         tasks.append(active[first : first + max(length, lanes.WIDTH)])
         first += len(tasks[-1])
     return tasks
@@ -231,7 +229,6 @@ def _result(
             met &= proven.point_converged
             value, gap, certificate = proven.value, proven.gap, proven.certificate
             otherwise = ex.Status.STALLED if run.status is ex.Status.CONVERGED else run.status
-    np.copyto(value, batch.start, where=met & (batch.t == 0))
     status, detail = kit.judge(value, met, otherwise)
     return ex.HamiltonJacobiResult(
         problem=problem,

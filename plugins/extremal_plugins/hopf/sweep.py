@@ -12,6 +12,9 @@ from extremal_plugins.hopf import iteration
 from extremal_plugins.hopf.iteration import ROUND, squared_distance
 from extremal_plugins.hopf.state import BLOCKS, PRIMAL_DUAL, PUBLISHED, Batch, Blocks, Settings
 
+CHUNK = 1 << 15
+"""The coordinates in a chunk."""
+
 PUBLISHED_TOLERANCE = 1e-8
 """The paper stops when ‖Δv‖², ‖Δd‖² and ‖d − v‖² are all at most this."""
 
@@ -26,16 +29,31 @@ def round_length(s: Settings, done: int) -> int:
     return min(ROUND * (1 + done // (8 * ROUND)), s.max_iter - done)
 
 
+def chunk_size(n: int) -> int:
+    """The points whose state stays in the cache from round to round: a whole number of blocks."""
+    return max(CHUNK // n // lanes.WIDTH, 1) * lanes.WIDTH
+
+
 def sweep(s: Settings, batch: Batch, active: Index, done: int, until: int, memory: ex.Array) -> int:
-    """Iterate the points `active` from iteration `done` to `until`, a block at a time.
+    """Iterate the points `active` from iteration `done` to `until`, a chunk at a time.
 
     The unfinished ones move to the front of `active`, and their number is returned.
     """
-    blocks, count = _blocks(memory, batch.x.shape[1]), len(active)
+    n, kept = batch.x.shape[1], 0
+    for first in range(0, len(active), chunk_size(n)):
+        last = lanes.end(first, chunk_size(n), len(active))
+        for k in range(_sweep_chunk(s, batch, active[first:last], done, until, _blocks(memory, n))):
+            active[kept] = active[first + k]
+            kept += 1
+    return kept
+
+
+def _sweep_chunk(s: Settings, batch: Batch, active: Index, done: int, until: int, b: Blocks) -> int:
+    count = len(active)
     while count and done < until:
         length = round_length(s, done)
         for first in range(0, count, lanes.WIDTH):
-            _round(s, batch, active[first : lanes.block_end(first, count)], blocks, done, length)
+            _round(s, batch, active[first : lanes.end(first, lanes.WIDTH, count)], b, done, length)
         done += length
         remaining = 0
         for k in range(count):
@@ -111,7 +129,7 @@ def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length
 
     lanes.prefetch(batch.alpha, index)
     value, gap, error = iteration.bracket(s, b, t, start)
-    lanes.put(value, index, batch.value)
+    lanes.put(np.where((t == 0.0) & (error <= s.tol), start, value), index, batch.value)
     lanes.put(gap, index, batch.gap)
     lanes.put(np.where(movement > PUBLISHED_TOLERANCE, np.inf, error), index, batch.error)
     lanes.put(penalty, index, batch.penalty)

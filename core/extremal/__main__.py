@@ -1,0 +1,5 @@
+"""`python -m extremal` is the `extremal` command."""
+
+from extremal.cli import main
+
+raise SystemExit(main())

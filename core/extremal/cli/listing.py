@@ -1,0 +1,38 @@
+"""extremal list."""
+
+from typing import Annotated
+
+import typer
+
+from extremal.api import implementations
+from extremal.cli.terminal import print_table
+from extremal.errors import unknown
+from extremal.records import Implementation
+from extremal.registry import default_registry
+
+
+def list_implementations(
+    kind: Annotated[str | None, typer.Option(help="solver, oracle, prox or projection.")] = None,
+    subject: Annotated[str | None, typer.Option(help="A class, such as Ellipsoid.")] = None,
+) -> None:
+    """List the implementations. For each subject, the first that accepts is the default."""
+    records = implementations(kind)
+    if subject is not None:
+        named = next((record for record in implementations() if _subject(record) == subject), None)
+        if named is None:
+            raise unknown("subject", subject, map(_subject, records))
+        records = implementations(kind, named.subject_type())
+    records.sort(key=lambda record: (record.kind, _subject(record)))
+    rows = [(r.kind, _subject(r), r.name, r.plugin, _remark(r)) for r in records]
+    print_table(("kind", "subject", "name", "plugin", "summary"), rows)
+    registry = default_registry()
+    for fault in registry.faults:
+        registry.warn_once(fault)
+
+
+def _subject(record: Implementation) -> str:
+    return record.accepts.rpartition(":")[2]
+
+
+def _remark(record: Implementation) -> str:
+    return record.summary + (f" (needs {', '.join(record.missing)})" if record.missing else "")
