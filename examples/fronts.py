@@ -16,7 +16,10 @@ equations = {
         ex.Norm(1),
         ex.Minimum([ex.Shifted(square, apart, -2), ex.Shifted(square, -apart, -2)]),
     ),
-    "the slowest of three speeds": (ex.Minimum([wide, tall, tilted]), ex.Shifted(square, offset=-2)),
+    "the slowest of three speeds": (
+        ex.Minimum([wide, tall, tilted]),
+        ex.Shifted(square, offset=-2),
+    ),
     "an ellipse moves inwards": (ex.Negated(ex.Norm(2)), ex.Shifted(ellipse, offset=-0.5)),
 }
 

@@ -113,9 +113,7 @@ def main(parts: list[str]) -> None:
             continue
         ratios = {cell: measures[part](cell) for cell in CELLS}
         mean, worst = geometric_mean(ratios.values()), min(ratios, key=ratios.get)
-        print(
-            f"geometric mean {mean:.2f}; least {ratios[worst]:.2f} at {worst}"
-        )
+        print(f"geometric mean {mean:.2f}; least {ratios[worst]:.2f} at {worst}")
 
 
 if __name__ == "__main__":

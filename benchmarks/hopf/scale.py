@@ -39,12 +39,8 @@ def main() -> None:
         started = time.perf_counter()
         result = ex.solve(problem, tol=1e-6, threads=1)
         seconds = time.perf_counter() - started
-        print(
-            f"{cell}  {seconds / 256 * 1e3:.3f} ms a point; {ex.verify(problem, result)}"
-        )
-    print(
-        f"a million points: peak memory {float(python(MEMORY)):.2f}x inputs plus outputs"
-    )
+        print(f"{cell}  {seconds / 256 * 1e3:.3f} ms a point; {ex.verify(problem, result)}")
+    print(f"a million points: peak memory {float(python(MEMORY)):.2f}x inputs plus outputs")
     with tempfile.TemporaryDirectory() as cache:
         started = time.perf_counter()
         python(FIRST_ANSWER, NUMBA_CACHE_DIR=cache)

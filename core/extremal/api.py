@@ -28,7 +28,7 @@ C = TypeVar("C", bound=ConvexSet)
 @overload
 def solve(
     problem: Problem[R],
-    solver: str | None = None,
+    solver: str | Mapping[str, object] | None = None,
     *,
     using: Mapping[str, object] | None = None,
     time_limit: float | None = None,
@@ -66,7 +66,8 @@ def solve(
     """Solve `problem`. A run that stops short warns, and returns its best point.
 
     Args:
-        solver: A name, an instance, or None for the best available one that accepts the problem.
+        solver: A name, an instance, a mapping of "name" and options, or None for the best one
+            that accepts the problem.
         using: Parts to swap, at any depth, such as `{"projection": "bisection"}`. A value is a
             name, an instance, or a mapping of "name" and options.
         time_limit: Seconds after which the run ends, at the end of an iteration.

@@ -16,7 +16,7 @@ def check(
     sample: Annotated[str | None, typer.Option(help="Only the samples of this name.")] = None,
     seed: Annotated[int, typer.Option(help="Draws other samples and points.")] = 0,
 ) -> int:
-    """Run the conformance suite: agreement with the reference, and the laws of each kind."""
+    """Check implementations against the reference and the laws of their kind."""
     from extremal.testing import checks
 
     tally = Counter({"passed": 0, "failed": 0, "skipped": 0})

@@ -25,18 +25,20 @@ def solve(
     solver: Annotated[str | None, typer.Option(help="In place of the file's [solver].")] = None,
     option: Annotated[list[str] | None, typer.Option(help="NAME=VALUE for the solver.")] = None,
     using: Annotated[list[str] | None, typer.Option(help="ROLE=NAME swaps a part.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .npz file.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .csv or .npz file.")
+    ] = None,
     time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
     rows: Annotated[int, typer.Option(help="The most rows to print.")] = 20,
 ) -> int:
-    """Solve the problem in a file, verify the answer, and print or store it."""
+    """Solve the problem in a file, and verify the answer."""
     inputs.integer(rows, "rows", low=0)
     if output is not None:
         check_destination(output)
     task = read_problem(file)
     if output is not None and output.exists() and any(map(output.samefile, task.sources)):
         raise InputError(f"{output}: it is an input of this problem; choose another name")
-    options = {**(task.options if solver in (None, task.solver) or not task.solver else {})}
+    options = dict(task.options if solver is None or task.solver in (None, solver) else {})
     options |= {name: _literal(text) for name, text in _pairs(option, "--option").items()}
     result = api.solve(
         task.problem,
@@ -50,7 +52,10 @@ def solve(
     else:
         write_result(result, output)
     used = ", ".join(f"{role} = {name}" for role, name in result.used.items())
-    print(f"{result.status.name.lower()} after {result.iterations} iterations; {used}", file=sys.stderr)
+    print(
+        f"{result.status.name.lower()} after {result.iterations} iterations; {used}",
+        file=sys.stderr,
+    )
     if not result.converged:
         return 130 if result.status is Status.INTERRUPTED else 1
     verification = api.verify(task.problem, result)
@@ -62,13 +67,17 @@ def _pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
     for text in texts or []:
         if "=" not in text:
             raise InputError(f"{flag} takes NAME=VALUE; it is {text!r}")
-    return {name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts or [])}
+    return {
+        name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts or [])
+    }
 
 
 def _literal(text: str) -> object:
     """A number, a flag or a list as TOML reads it, and anything else as text."""
     try:
-        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
+        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")[
+            "value"
+        ]
     except tomllib.TOMLDecodeError:
         return text
 

@@ -63,7 +63,7 @@ def names_in(path: Path) -> list[str]:
 
 
 def read_archive(path: Path, names: Iterable[str] | None = None) -> dict[str, Array]:
-    """Some or all of the arrays in a .npz file, whose sizes are checked before they are unpacked."""
+    """Some or all of the arrays in a .npz file. Sizes are checked before anything is unpacked."""
     with reading(path) as stream, zipfile.ZipFile(stream) as archive:
         members = archive.namelist() if names is None else [f"{name}.npy" for name in names]
         check_size(path, sum(archive.getinfo(member).file_size for member in members))
@@ -72,7 +72,9 @@ def read_archive(path: Path, names: Iterable[str] | None = None) -> dict[str, Ar
 
 def _chosen(path: Path, name: str | None, names: list[str]) -> str:
     if name is None and len(names) != 1:
-        raise InputError(f"{path}: it holds {len(names)} arrays; set name to one of {', '.join(names)}")
+        raise InputError(
+            f"{path}: it holds {len(names)} arrays; set name to one of {', '.join(names)}"
+        )
     if name is not None and name not in names:
         raise InputError(f"{path}: {unknown('array', name, names)}")
     return names[0] if name is None else name
@@ -95,8 +97,7 @@ def _matlab_shapes(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
     with reading(path) as stream:
         if stream.read(10) == b"MATLAB 7.3":
             raise InputError(f"{path}: MATLAB's format 7.3 is not read; save it with -v7")
-        stream.seek(0)
-        return {name: (tuple(shape), kind) for name, shape, kind in whosmat(stream)}
+        return {name: (tuple(shape), kind) for name, shape, kind in whosmat(str(path))}
 
 
 def _read_matlab(path: Path, name: str | None) -> Array:
@@ -108,6 +109,6 @@ def _read_matlab(path: Path, name: str | None) -> Array:
     if kind in ("cell", "struct", "char", "object", "function", "opaque"):
         raise InputError(f"{path}: {name} must be a matrix of numbers, and is a {kind}")
     check_size(path, 8 * math.prod(shape))
-    with reading(path) as stream:
-        value = loadmat(stream, variable_names=[name], spmatrix=False)[name]
+    with reading(path):
+        value = loadmat(str(path), variable_names=[name], spmatrix=False)[name]
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value)

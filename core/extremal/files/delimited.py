@@ -44,7 +44,11 @@ def parse_number(text: str) -> complex | None:
 
 
 def read_delimited(
-    path: Path, *, delimiter: str | None = None, decimal: str | None = None, header: bool | None = None
+    path: Path,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
 ) -> Array:
     """A row for each line of numbers, after any title and header."""
     if decimal not in (None, ".", ",") or not isinstance(header, bool | None):
@@ -59,7 +63,9 @@ def read_delimited(
     if not body:
         if not lines:
             raise InputError(f"{path}: it is empty")
-        raise InputError(f"{path}: it has no row of numbers; line {lines[-1].number} is {lines[-1].text!r:.60}")
+        raise InputError(
+            f"{path}: it has no row of numbers; line {lines[-1].number} is {lines[-1].text!r:.60}"
+        )
     reader.decimal = decimal or reader.find_decimal(body)
     return reader.table(body)
 
@@ -110,8 +116,10 @@ class _Reader:
         first = 0
         while header is not False and first < len(lines) and self._is_title(lines[first]):
             first += 1
+        if header and (not first or self._is_numbering(lines[first : first + 1])):
+            first += 1
         if header is not None or first == len(lines):
-            return lines[first + bool(header and self._is_numbering(lines[first : first + 1])) or int(bool(header)) :]
+            return lines[first:]
         body = lines[first:]
         rows = [self.cells(line) for line in body[:SNIFFED]]
         names = self.cells(lines[first - 1]) if first else []
@@ -154,7 +162,9 @@ class _Reader:
                 doubtful = doubtful or (line, cell)
         if doubtful:
             line, cell = doubtful
-            raise self.fault(line, f'{cell!r} may count thousands; remove the comma, or set decimal = ","')
+            raise self.fault(
+                line, f'{cell!r} may count thousands; remove the comma, or set decimal = ","'
+            )
         return "."
 
     def table(self, body: list[_Line]) -> Array:

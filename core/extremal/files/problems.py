@@ -71,7 +71,11 @@ def flat_roles(using: Mapping[str, object]) -> dict[str, object]:
     """TOML nests the key hamiltonian.projection; a table is a choice only if it has a name."""
     flat: dict[str, object] = {}
     for key, choice in using.items():
-        if isinstance(choice, dict) and "name" not in choice and all(isinstance(c, str | dict) for c in choice.values()):
+        if (
+            isinstance(choice, dict)
+            and "name" not in choice
+            and all(isinstance(c, str | dict) for c in choice.values())
+        ):
             flat |= {f"{key}.{role}": inner for role, inner in flat_roles(choice).items()}
         else:
             flat[key] = choice
@@ -151,7 +155,9 @@ class Builder:
         ours = {key: cls for key, cls in ours.items() if _is_description(cls)}
         if isinstance(name, str) and name in ours:
             return cast(type, ours[name])
-        theirs = {r.accepts: r for r in self.registry.records() if not r.accepts.startswith("extremal:")}
+        theirs = {
+            r.accepts: r for r in self.registry.records() if not r.accepts.startswith("extremal:")
+        }
         names = {path: path.rpartition(":")[2] for path in theirs}
         matches = [path for path in theirs if name in (path, names[path])]
         if len(matches) == 1:

@@ -5,17 +5,16 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from numba import cfunc
 from numba.extending import overload
 
-from extremal.kit import _memory, kernels, lanes
+from extremal.kit import _loading, _memory, kernels, lanes
 from extremal.kit._simd import Opaque
 from extremal.kit.lanes import WIDTH, Block, Index, Lanes, Mask
 from extremal.protocols import Array
 
 F = TypeVar("F", bound=Callable[..., object])
 
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS: dict[str, object] = {"error_model": "numpy", "_nrt": False}
 """Division by zero gives infinity. Without reference counts, threads share no atomic counter."""
 
 CACHE_LINE = 64
@@ -219,4 +218,4 @@ def c_function(routine: Opaque, is_map: bool, name: str, cache: bool) -> Opaque:
 
     entry = map_entry if is_map else measure_entry
     entry.__qualname__ = name
-    return cfunc(_memory.ROUTINE, cache=cache, **OPTIONS)(entry)
+    return _loading.c_function(entry, _memory.ROUTINE, OPTIONS, cache)

@@ -74,18 +74,19 @@ def address(routine: Callable[..., object], *, is_map: bool) -> int:
 def _entry(
     function: Callable[..., object], kinds: object, allocates: bool
 ) -> Callable[..., object]:
-    import numba
-
     from extremal.kit._compiled_lanes import on_lanes
+    from extremal.kit._loading import python_function
 
     def plain(*arguments: object) -> object:
         return function(*arguments)
 
-    entry = on_lanes(function) if any(map(_uses_lanes, _reachable(function))) else plain
+    vectorised = any(map(_uses_lanes, _reachable(function)))
+    entry = on_lanes(function) if vectorised else plain
     variant = hashlib.sha256(f"{kinds}{allocates}".encode()).hexdigest()[:8]
     entry.__qualname__ = f"{_prepare(function)}_{variant}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
-    return _build(function, lambda cached: numba.njit([(kinds,)], cache=cached, **options)(entry))
+    options: dict[str, object] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    quick = vectorised and not allocates
+    return _build(function, lambda cached: python_function(entry, kinds, options, cached, quick))
 
 
 @cache

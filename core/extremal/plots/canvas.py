@@ -40,24 +40,33 @@ class Plane:
             raise InputError(f"plane must be two different coordinates below {n}; it is {plane}")
         bounds = inputs.array(limits, "limits")
         if bounds.shape not in ((2,), (2, 2)) or (np.diff(bounds) <= 0).any():
-            raise InputError(f"limits must be (low, high), or two such pairs; it is {limits}")
+            raise InputError(f"limits must be (low, high), or two such pairs; it is {limits!r}")
         base = inputs.vector(through, "through")
         if base.ndim:
             inputs.shaped_as(base, (n,), "through")
         size = inputs.integer(resolution, "resolution", low=2)
         self.coordinates = pair
-        self.grid = np.meshgrid(*(np.linspace(*b, size) for b in np.broadcast_to(bounds, (2, 2))))
+        self.grid = np.meshgrid(
+            *(np.linspace(b[0], b[1], size) for b in np.broadcast_to(bounds, (2, 2)))
+        )
         self.points: Array = np.full((size * size, n), base)
         self.points[:, pair] = np.reshape(self.grid, (2, -1)).T
 
     def draw(self, ax: Axes, values: Array, label: str, levels: int | ArrayLike = 12) -> None:
         """Shade `values`, one for each of `points`, with level lines. The zero level is bold."""
         surface = np.ma.masked_invalid(values.reshape(self.grid[0].shape))
-        shading = ax.pcolormesh(*self.grid, surface, cmap="viridis", shading="gouraud", rasterized=True)
+        shading = ax.pcolormesh(
+            *self.grid, surface, cmap="viridis", shading="gouraud", rasterized=True
+        )
         ax.figure.colorbar(shading, ax=ax, label=label)
         if surface.count() and surface.min() < surface.max():
             lines = ax.contour(
-                *self.grid, surface, levels=levels, colors="white", linewidths=0.7, linestyles="solid"
+                *self.grid,
+                surface,
+                levels=levels,
+                colors="white",
+                linewidths=0.7,
+                linestyles="solid",
             )
             ax.clabel(lines, fontsize=7)
             if surface.min() < 0 < surface.max():
