@@ -42,6 +42,16 @@ from extremal.result import Evidence, Record, Result, Status, Verification
 from extremal.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
 from extremal.space import Space
 
+# isort: split
+from extremal._families import conic as _conic
+from extremal._families import lqr as _lqr
+from extremal._families import maxplus as _maxplus
+from extremal._families import pulses as _pulses
+from extremal._families.conic import *  # noqa: F403
+from extremal._families.lqr import *  # noqa: F403
+from extremal._families.maxplus import *  # noqa: F403
+from extremal._families.pulses import *  # noqa: F403
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -108,3 +118,7 @@ __all__ = [
     "solve",
     "verify",
 ]
+__all__ += _conic.__all__
+__all__ += _lqr.__all__
+__all__ += _maxplus.__all__
+__all__ += _pulses.__all__

@@ -34,7 +34,8 @@ class _Line(NamedTuple):
 def parse_number(text: str) -> complex | None:
     """A real or complex number, such as 1e-3, 1.5D+02, inf, 2i or (1 - 2j); or None."""
     text = text.strip().translate(_TYPOGRAPHY).lower()
-    if "_" in text or text in ("i", "j"):
+    # Brackets may hold a complex number, but around a real one they are an accountant's minus.
+    if "_" in text or text in ("i", "j") or re.fullmatch(r"\([^ij]*\)", text):
         return None
     text = re.sub(r"\s*([+-])\s*", r"\1", re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", text))
     try:
@@ -97,6 +98,7 @@ def _delimiter(lines: list[_Line], decimal: str | None) -> str:
 class _Reader:
     def __init__(self, path: Path, delimiter: str, decimal: str | None) -> None:
         self.path, self.delimiter, self.decimal = path, delimiter, decimal
+        self.named = 0
 
     def fault(self, line: _Line, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line.number}: {cause}")
@@ -123,6 +125,7 @@ class _Reader:
         body = lines[first:]
         rows = [self.cells(line) for line in body[:SNIFFED]]
         names = self.cells(lines[first - 1]) if first else []
+        self.named = sum(map(bool, names))
         if len(names) == len(rows[0]) > 1 and not names[0] and all(names[1:]):
             raise self.fault(lines[first - 1], "the first column has no name; is it a row index?")
         if self._is_numbering(body[:1]) and rows[1:] and all(re.search("[.,]", c) for c in rows[1]):
@@ -176,7 +179,7 @@ class _Reader:
                 if not np.isnan(table).any():
                     return table
         rows = [self.cells(line) for line in body]
-        while all(len(row) > 1 and not row[-1] for row in rows):
+        while all(len(row) > max(self.named, 1) and not row[-1] for row in rows):
             rows = [row[:-1] for row in rows]
         values = []
         for line, row in zip(body, rows, strict=True):

@@ -1,0 +1,1 @@
+"""The public names of each family of problems, which `extremal` exports."""

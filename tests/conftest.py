@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import attrs
+import numpy as np
+import pytest
+
+import extremal as ex
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs a program in a new process, which finds modules and plugins in `tmp_path` too."""
+
+    def run(*arguments, **environment):
+        paths = [str(tmp_path), *filter(None, sys.path)]
+        env = {**os.environ, "PYTHONPATH": os.pathsep.join(paths), **environment}
+        command = [sys.executable, *map(str, arguments)]
+        return subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
+
+    return run
+
+
+@pytest.fixture
+def registry_with(monkeypatch):
+    """Builds a registry of the installed plugins, plus a class as `kind` "mine" of plugin "test"."""
+
+    def build(kind, accepts, cls, name="mine", registry=None, **fields):
+        module = f"plugin_{id(cls)}"
+        monkeypatch.setitem(sys.modules, module, SimpleNamespace(Target=attrs.frozen(cls)))
+        record = ex.Implementation(
+            kind, name, accepts=f"extremal:{accepts}", target=f"{module}:Target", **fields
+        )
+        plugin = type("Plugin", (), {"extremal_implementations": ex.hookimpl(lambda _: [record])})
+        plugin_name = "test" if registry is None else module
+        registry = registry or ex.Registry.discover()
+        registry.register(plugin(), plugin_name)
+        return registry
+
+    return build
