@@ -32,7 +32,7 @@ def python(tmp_path):
 
 @pytest.fixture
 def registry_with(monkeypatch):
-    """Builds a registry of the installed plugins, plus a class as `kind` "mine" of plugin "test"."""
+    """Builds a registry of the installed plugins, and a class as `kind` "mine" of plugin "test"."""
 
     def build(kind, accepts, cls, name="mine", registry=None, **fields):
         module = f"plugin_{id(cls)}"

@@ -96,7 +96,7 @@ def solve(
             ConvergenceWarning,
             stacklevel=2,
         )
-    return attrs.evolve(result, used=context.used)
+    return attrs.evolve(result, used=context.used, oracle_calls=context.oracle_calls)
 
 
 def verify(problem: Problem[R], result: R, *, tol: float | None = None) -> Verification:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, cast
 import attrs
 
 from extremal.errors import DeclinedError, InputError, PluginError, unknown
-from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
+from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.records import KINDS
 from extremal.registry import Registry, default_registry
 from extremal.result import Record, Status
@@ -32,10 +32,33 @@ class _Shared:
     callback: Callable[[Record], object] | None
     progress: Callable[[float], object] | None
     halted: Status | None = None
+    oracle_calls: int = 0
     used: dict[str, list[str]] = attrs.Factory(dict)
     roles: set[str] = attrs.Factory(set)
     honoured: set[str] = attrs.Factory(set)
     refusals: dict[str, str] = attrs.Factory(dict)
+
+
+class _CountedOracle:
+    """An oracle that counts its calls. Whatever else it offers shows through."""
+
+    def __init__(self, part: Oracle, count: Callable[[], None]) -> None:
+        self._part, self._count = part, count
+
+    def value(self, x: Array, /) -> float:
+        self._count()
+        return self._part.value(x)
+
+    def gradient(self, x: Array, /) -> Array:
+        self._count()
+        return self._part.gradient(x)
+
+    def hessian_action(self, x: Array, direction: Array, /) -> Array:
+        self._count()
+        return self._part.hessian_action(x, direction)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._part, name)
 
 
 class Context:
@@ -61,6 +84,7 @@ class Context:
         self._shared = _Shared(registry, _checked(using, registry), deadline, callback, progress)
         self._path: tuple[str, ...] = ()
         self._span = 0.0, 1.0
+        self._in_oracle = False
 
     @property
     def registry(self) -> Registry:
@@ -71,6 +95,15 @@ class Context:
     def used(self) -> dict[str, str]:
         """The names of the implementations in each role so far."""
         return {role: ", ".join(names) for role, names in self._shared.used.items()}
+
+    @property
+    def oracle_calls(self) -> int:
+        """The evaluations of an objective or of its derivatives so far, at every level."""
+        return self._shared.oracle_calls
+
+    def count(self, calls: int = 1) -> None:
+        """Add evaluations to the result's `oracle_calls`. Those of `oracle` count themselves."""
+        self._shared.oracle_calls += calls
 
     def prox(self, function: Function, name: object = None, *, role: str = "prox") -> Prox:
         """The prox of `function`. Unlike `extremal.prox`, it does not check its arguments."""
@@ -84,7 +117,8 @@ class Context:
 
     def oracle(self, problem: object, name: object = None, *, role: str = "oracle") -> Oracle:
         """The value and derivatives of the objective of `problem`."""
-        return cast(Oracle, self._bind("oracle", role, problem, name))
+        part = cast(Oracle, self._bind("oracle", role, problem, name))
+        return part if self._in_oracle else _CountedOracle(part, self.count)
 
     def solver(
         self, example: Problem[R], name: object = None, *, role: str, **options: object
@@ -157,7 +191,9 @@ class Context:
         factory = cast(
             Factory[object, object], self._select(kind, role, subject, name, {}).instance
         )
-        return factory.bind(subject, self._within(role))
+        inner = self._within(role)
+        inner._in_oracle |= kind == "oracle"
+        return factory.bind(subject, inner)
 
     def _select(
         self, kind: str, role: str, subject: object, name: object, options: Mapping[str, object]

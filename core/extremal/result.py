@@ -51,6 +51,8 @@ class Result(Generic[X_co, V_co]):
     tolerance: float
     """What the certificate had to meet. `verify` holds the result to it."""
     iterations: int = 0
+    oracle_calls: int = 0
+    """Evaluations of the objective or a derivative, where there are such. `solve` counts them."""
     history: tuple[Record, ...] = attrs.field(default=(), repr=False)
     used: Mapping[str, str] = attrs.field(factory=dict)
     """The implementation that filled each role. `solve` completes it."""

@@ -42,9 +42,11 @@ def test_a_set_contains_its_own_projection_from_any_distance(name, rng):
 def test_bisection_always_has_a_bracket(scale):
     ellipsoid = ex.Ellipsoid(np.diag([1e-12, 1, 1e12]))
     z = scale * np.array([[1e-6, 0, 0], [0, 0, 1e6], [1e-6, 1, 1e6]])
-    assert ex.projection(ellipsoid, "bisection")(z) == pytest.approx(
-        ex.projection(ellipsoid, "newton")(z), rel=1e-9, abs=0
+    # In units of the semi-axes, where the set is the unit ball and every coordinate matters.
+    found, expected = (
+        ex.projection(ellipsoid, name)(z) / [1e-6, 1, 1e6] for name in ("bisection", "newton")
     )
+    assert (np.abs(found - expected).max(axis=1) <= 1e-12 * np.abs(expected).max(axis=1)).all()
 
 
 def test_a_long_vector_reaches_the_l1_sphere_by_every_method(rng):
