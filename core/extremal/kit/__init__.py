@@ -7,7 +7,9 @@ from extremal.kit.compiler import compiled
 from extremal.kit.driver import Iterate, Run, drive
 from extremal.kit.kernels import Kernel, Linked, Map, evaluate, split
 from extremal.kit.lanes import Block, Index, Lanes, Mask
+from extremal.kit.line_search import Point, armijo, wolfe
 from extremal.kit.threads import available_threads, in_threads
+from extremal.krylov import ritz
 from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 
@@ -22,9 +24,11 @@ __all__ = [
     "Linked",
     "Map",
     "Mask",
+    "Point",
     "Run",
     "Spectrum",
     "Unwrapped",
+    "armijo",
     "available_threads",
     "chunks",
     "compiled",
@@ -38,8 +42,10 @@ __all__ = [
     "norm",
     "powers",
     "relative",
+    "ritz",
     "shrinkage",
     "split",
     "unwrap",
+    "wolfe",
     "worst",
 ]

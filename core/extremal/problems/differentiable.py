@@ -12,7 +12,16 @@ class Differentiable(Protocol[R_co]):
     """A problem that minimises a smooth function of one real array. Oracles give its derivatives.
 
     A class has only to define these methods. Implementations that are registered for
-    "extremal:Differentiable" then accept it.
+    "extremal:Differentiable" then accept it. Two more methods are optional:
+
+    - `start_problem()`, where `start` gives None: a problem whose answer `x` is a start.
+    - `safe_step(x, direction)`: a t below which the objective is finite at x + t·direction.
+
+    So are two methods of its oracles, which Newton's method uses:
+
+    - `hessian(x)`: the whole Hessian, for x flattened.
+    - `scaling(x)`: a linear map S, and its transpose, such that SᵀHS is about the identity. Each
+      takes and returns flattened points as rows.
     """
 
     def objective(self, x: Array, /) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 
 import attrs
@@ -10,15 +11,27 @@ from numpy.typing import ArrayLike
 
 from extremal import inputs
 from extremal.api import projection
-from extremal.linalg import norm, relative
+from extremal.errors import InputError
+from extremal.linalg import norm
+from extremal.problems.stationary import Neighbourhood
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
-from extremal.sets import ConvexSet
+from extremal.sets import MEMBERSHIP, Box, ConvexSet
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class SmoothResult(Result[Array, float]):
-    """A stationary point in `x`. The certificate is its stationarity relative to the start's."""
+    """A local minimiser in `x`. The certificate estimates its relative distance from the true."""
+
+
+def returned(output: object, name: str, shape: tuple[int, ...]) -> Array:
+    """A copy of what the user's function `name` returned, which may hold NaN."""
+    values = np.asarray(output)
+    wanted = tuple(length for length in shape if length != 1)
+    if values.dtype.kind not in "biuf" or values.squeeze().shape != wanted:
+        what = f"real numbers of shape {shape}" if shape else "one real number"
+        raise InputError(f"{name} must return {what}; it returned {output!r:.60}")
+    return values.astype(float).reshape(shape)
 
 
 @attrs.frozen(init=False, eq=False)
@@ -26,6 +39,7 @@ class Smooth:
     """Minimise `value` from `x0`, an array of any shape, over `domain` if one is given.
 
     `hessian_action(x, direction)` is optional: without it, oracles take differences of gradients.
+    The value may be infinite or NaN where the function is not defined.
     """
 
     value: Callable[[Array], float]
@@ -46,10 +60,13 @@ class Smooth:
         inputs.function(value, "value")
         inputs.function(gradient, "gradient")
         start = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
+        if not start.size:
+            raise InputError("x0 must not be empty")
         if hessian_action is not None:
             inputs.function(hessian_action, "hessian_action")
         if domain is not None:
-            inputs.instance(domain, ConvexSet, "domain").space.check(start.shape, "x0")
+            space = inputs.instance(domain, ConvexSet, "domain").space
+            space.check((start.size,) if space.ndim == 1 else start.shape, "x0")
         self.__attrs_init__(value, gradient, start, hessian_action, domain)
 
     @property
@@ -62,7 +79,16 @@ class Smooth:
         return self.x0.shape
 
     def objective(self, x: Array, /) -> float:
-        return float(self.value(x))
+        try:
+            return float(returned(self.value(x.copy()), "value", ()))
+        except OverflowError:
+            return math.inf
+
+    def derivative(self, x: Array, direction: Array | None = None, /) -> Array:
+        """The given gradient, or the given Hessian action along `direction`, checked."""
+        if direction is None or self.hessian_action is None:
+            return returned(self.gradient(x.copy()), "gradient", x.shape)
+        return returned(self.hessian_action(x.copy(), direction.copy()), "hessian_action", x.shape)
 
     def start(self, seed: int, /) -> Array:
         return self.x0
@@ -71,21 +97,65 @@ class Smooth:
         return self.domain
 
     def stationarity(self, x: Array, value: float, residual: Array, /) -> float:
-        """The norm of the projected gradient, relative to the gradient at the start."""
-        return float(relative(norm(residual.ravel()), norm(np.ravel(self.gradient(self.x0)))))
+        """The certificate as far as the curvature along the gradient shows it."""
+        if self.domain is None:
+            return self._near(x, value, residual).distance_along()
+        near = self._near(x, value, self.derivative(x))
+        return near.distance_within(self._projection(self.domain))[0]
 
     def answer(self, x: Array, *, tol: float, otherwise: Status = Status.STALLED) -> SmoothResult:
-        gradient, value = np.asarray(self.gradient(x), dtype=float), self.objective(x)
-        residual = gradient if self.domain is None else x - projection(self.domain)(x - gradient)
-        certificate = self.stationarity(x, value, residual)
-        status = Status.CONVERGED if certificate <= tol else otherwise
+        with np.errstate(all="ignore"):
+            value = self.objective(x) if np.isfinite(x).all() else math.nan
+            certificate, saddle = self._judge(x, value, tol)
+        status = Status.DEGENERATE if saddle else Status.CONVERGED
+        if not certificate <= tol:
+            status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         return SmoothResult(x=x, value=value, status=status, certificate=certificate, tolerance=tol)
 
     def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
-        """The stationarity of the point, and its value."""
+        """The length of Newton's step from the point, its curvature, and its value."""
         inputs.shaped_as(result.x, self.shape, "the result's point")
-        proven = self.answer(result.x, tol=tol)
-        yield Evidence("relative projected gradient", proven.certificate, tol)
+        proven = self.answer(np.asarray(result.x, dtype=float), tol=tol)
+        yield Evidence("relative distance to a stationary point", proven.certificate, tol)
+        yield Evidence("directions of negative curvature", proven.status is Status.DEGENERATE, 0)
         yield Evidence(
             "error in the value", abs(result.value - proven.value), tol * abs(proven.value)
+        )
+
+    def disagreement(self, result: SmoothResult, reference: SmoothResult) -> float:
+        """The difference of the values, relative to their size or else to the whole descent."""
+        difference = abs(result.value - reference.value)
+        descent = min(abs(self.objective(self.x0) - reference.value), 1.0)
+        return difference and difference / (abs(reference.value) + descent or difference)
+
+    def _judge(self, x: Array, value: float, tol: float) -> tuple[float, bool]:
+        """The certificate, and whether x meets the tolerance at a saddle or a maximum."""
+        if not math.isfinite(value) or not np.isfinite(g := self.derivative(x)).all():
+            return math.inf, False
+        near = self._near(x, value, g)
+        if self.domain is None:
+            certificate, free = near.distance_along(), np.ones(x.size)
+        elif self.domain.excess(x.reshape(self._shape_in(self.domain))) <= MEMBERSHIP:
+            certificate, free = near.distance_within(self._projection(self.domain))
+        else:
+            return math.inf, False
+        if certificate <= tol and (free.all() or isinstance(self.domain, Box)):
+            certificate = max(certificate, near.distance(free))
+        return certificate, certificate <= tol and self.domain is None and near.is_saddle()
+
+    def _projection(self, domain: ConvexSet) -> Callable[[Array], Array]:
+        project, shape = projection(domain), self._shape_in(domain)
+        return lambda z: project(z.reshape(shape)).ravel()
+
+    def _shape_in(self, domain: ConvexSet) -> tuple[int, ...]:
+        return (self.x0.size,) if domain.space.ndim == 1 else self.shape
+
+    def _near(self, x: Array, value: float, gradient: Array) -> Neighbourhood:
+        return Neighbourhood(
+            lambda y: self.objective(y.reshape(self.shape)),
+            lambda y: self.derivative(y.reshape(self.shape)).ravel(),
+            x.ravel(),
+            value,
+            gradient.ravel(),
+            float(norm((x - self.x0).ravel())),
         )

@@ -1,32 +1,60 @@
 """Derivatives by central differences, which stay where the function is finite."""
 
+import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, inputs, norm
+from extremal.kit import EPSILON, inputs
 
-T = TypeVar("T", float, ex.Array)
+FIRST_STEP = 2.0**-10
+"""Relative to the largest entry of the point, or to 1 if that is more."""
 
-FIRST_ORDER = EPSILON ** (1 / 3)
-"""The relative step that balances truncation against rounding in a central difference."""
+SHRINK = 4
+LEVELS = 30
+ACCURACY = 1e-9
+"""The error, relative to the slopes on either side, at which extrapolation stops."""
 
-RETREATS = 40
+
+def slope(
+    f: Callable[[ex.Array], ex.Array | float],
+    x: ex.Array,
+    centre: ex.Array | float,
+    direction: ex.Array,
+    step: float = FIRST_STEP,
+    accuracy: float = ACCURACY,
+) -> ex.Array:
+    """The derivative of f along `direction`, where f(x) is `centre`; NaN if there is none.
+
+    The step shrinks until both sides are finite, and then until Richardson's extrapolation
+    settles. So it finds the function's own scale, however near the edge of its domain x is.
+    """
+    h = step * max(_largest(x), 1.0) / (_largest(direction) or 1.0)
+    best, least = np.full(np.shape(centre), np.nan), math.inf
+    previous: list[ex.Array] = []
+    earlier_rise = 0.0
+    for _ in range(LEVELS):
+        with np.errstate(all="ignore"):
+            ahead, behind = np.asarray(f(x + h * direction)), np.asarray(f(x - h * direction))
+            rise = (_largest(ahead - centre) + _largest(behind - centre)) / h
+            row = [(ahead - behind) / (2 * h)] if math.isfinite(rise) else []
+        noise = 50 * EPSILON * _largest(centre) / h
+        # Slopes that steepen as the step shrinks show that it still spans the function's features.
+        if row and previous and rise <= 2 * earlier_rise + noise:
+            for order, coarser in enumerate(previous[:3], 1):
+                row.append(row[-1] + (row[-1] - coarser) / (SHRINK ** (2 * order) - 1))
+            error = _largest(row[-1] - row[-2])
+            best, least = (row[-1], error) if error < least else (best, least)
+            if least <= accuracy * rise + noise or (error > 2 * least and least < 1e-4 * rise):
+                break
+        previous, earlier_rise, h = row, rise, h / SHRINK
+    return best
 
 
-def slope(f: Callable[[ex.Array], T], x: ex.Array, direction: ex.Array, step: float) -> T:
-    """The derivative of f at x along `direction`. The step shrinks until both sides are finite."""
-    h = step * max(float(norm(x.reshape(-1))), 1.0) / (float(norm(direction.reshape(-1))) or 1.0)
-    for _ in range(RETREATS):
-        with np.errstate(invalid="ignore"):
-            difference = (f(x + h * direction) - f(x - h * direction)) / (2 * h)
-        if np.isfinite(difference).all():
-            break
-        h /= 16
-    return difference
+def _largest(values: ex.Array | float) -> float:
+    return float(np.abs(values).max())
 
 
 @attrs.frozen
@@ -38,27 +66,23 @@ class _Differences:
         return float(self.f(x))
 
     def gradient(self, x: ex.Array) -> ex.Array:
-        return self._gradient(x, self.step)
-
-    def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
-        step = self.step ** (3 / 4)  # A difference of differences needs a longer step.
-        return slope(lambda y: self._gradient(y, step), x, direction, step)
-
-    def _gradient(self, x: ex.Array, step: float) -> ex.Array:
-        gradient, axis = np.empty(x.shape), np.zeros(x.shape)
-        for index in np.ndindex(x.shape):
+        gradient, axis, centre = np.full(x.shape, np.nan), np.zeros(x.shape), self.value(x)
+        for index in np.ndindex(x.shape) if math.isfinite(centre) else ():
             axis[index] = 1.0
-            gradient[index] = slope(self.value, x, axis, step)
+            gradient[index] = slope(self.value, x, centre, axis, self.step)
             axis[index] = 0.0
         return gradient
+
+    def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
+        return slope(self.gradient, x, self.gradient(x), direction, self.step, math.sqrt(ACCURACY))
 
 
 @attrs.frozen
 class FiniteDifference:
-    """Uses the value alone, at two evaluations for each entry of the gradient."""
+    """Uses the value alone, at four or more evaluations for each entry of the gradient."""
 
-    step: float = attrs.field(default=FIRST_ORDER, validator=inputs.is_positive)
-    """Relative to max(‖x‖, 1)."""
+    step: float = attrs.field(default=FIRST_STEP, validator=inputs.is_positive)
+    """The first step to try, relative to max(‖x‖∞, 1)."""
 
     def bind(
         self, problem: ex.Differentiable[ex.Result[object, object]], context: ex.Context

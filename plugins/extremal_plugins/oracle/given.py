@@ -1,10 +1,12 @@
 """The oracle made of a `Smooth` problem's own functions."""
 
 import attrs
-import numpy as np
 
 import extremal as ex
-from extremal_plugins.oracle.differences import FIRST_ORDER, slope
+from extremal_plugins.oracle.differences import slope
+
+STEP, ACCURACY = 2.0**-16, 1e-6
+"""For differences of gradients, which steer a method but do not decide where it ends."""
 
 
 @attrs.frozen
@@ -12,20 +14,20 @@ class _Given:
     problem: ex.Smooth
 
     def value(self, x: ex.Array) -> float:
-        return float(self.problem.value(x))
+        return self.problem.objective(x)
 
     def gradient(self, x: ex.Array) -> ex.Array:
-        return np.asarray(self.problem.gradient(x), dtype=float)
+        return self.problem.derivative(x)
 
     def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
         if self.problem.hessian_action is None:
-            return slope(self.gradient, x, direction, FIRST_ORDER)
-        return np.asarray(self.problem.hessian_action(x, direction), dtype=float)
+            return slope(self.gradient, x, self.gradient(x), direction, STEP, ACCURACY)
+        return self.problem.derivative(x, direction)
 
 
 @attrs.frozen
 class Given:
-    """Where the problem has no Hessian action, it takes a central difference of gradients."""
+    """Where the problem has no Hessian action, it takes central differences of gradients."""
 
     def bind(self, problem: ex.Smooth, context: ex.Context) -> ex.Oracle:
         return _Given(problem)

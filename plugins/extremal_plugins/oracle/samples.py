@@ -6,9 +6,21 @@ import extremal as ex
 
 
 def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
-    """Strictly convex functions, with and without a Hessian action."""
+    """Strictly convex functions, with and without a Hessian action, and on sets."""
     A, b = rng.normal(size=(8, 4)), rng.normal(size=8)
+    target = 2 * rng.normal(size=4)
+
+    def on(domain: ex.ConvexSet) -> ex.Smooth:
+        return ex.Smooth(
+            lambda x: float(np.sum(np.cosh(x - target)) + np.sum((A @ x) ** 2) / 20),
+            lambda x: np.sinh(x - target) + A.T @ (A @ x) / 10,
+            np.zeros(4),
+            domain=domain,
+        )
+
     return {
+        "smooth-in-a-box": on(ex.Box(-0.5, [0.5, 1, 2, np.inf])),
+        "smooth-in-a-ball": on(ex.Ball()),
         "least-squares": ex.Smooth(
             lambda x: float(np.sum((A @ x - b) ** 2) / 2),
             lambda x: A.T @ (A @ x - b),

@@ -1,0 +1,102 @@
+"""Newton's method in a trust region."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import extremal as ex
+from extremal.kit import EPSILON, Point, inputs
+from extremal_plugins.descent.model import Model, below_saddle, model_at
+from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
+
+ACCEPTED, POOR, GOOD, TIMID = 1e-4, 0.25, 0.75, 1.15
+"""Ratios of the true decrease to the model's. Above the last, a longer step is tried at once."""
+
+TRIALS = 60
+
+
+def minimiser(model: Model, radius: float) -> ex.Array:
+    """The y that minimises the model within about `radius`: −slopes/(curvatures + μ), μ ≥ 0."""
+    lowest, largest = model.curvatures[0], np.abs(model.curvatures).max()
+    floor = EPSILON * (largest or length(model.slopes) / radius)
+    shifted = model.curvatures + max(-lowest, 0.0) + floor
+    y: ex.Array = -model.slopes / shifted
+    if length(y) < radius and lowest < -math.sqrt(EPSILON) * largest:
+        # The gradient has nothing along the negative curvature, which must make up the length.
+        y[0] += math.copysign(radius * math.sqrt(1 - (length(y) / radius) ** 2), y[0])
+    for _ in range(TRIALS):
+        size = length(y)
+        if not size > 1.05 * radius:
+            break
+        # Newton's method on 1/‖y(μ)‖, which is concave and nearly linear.
+        shifted = shifted + (size / radius - 1) / np.sum((y / size) ** 2 / shifted)
+        y = -model.slopes / shifted
+    return y
+
+
+def _first_radius(model: Model, point: Point) -> float:
+    """The length of Newton's step with the curvatures made positive, or else that of x."""
+    curvatures = np.abs(model.curvatures)
+    radius = length(model.slopes / np.maximum(curvatures, math.sqrt(EPSILON) * curvatures.max()))
+    return radius if 0 < radius < math.inf else length(point.x) or 1.0
+
+
+def _extended(search: Search, start: Point, reached: Point) -> Point:
+    """Double the step while that pays, as it does when leaving the edge of the domain."""
+    for _ in range(TRIALS):
+        further = start.moved(2 * (reached.x - start.x), search.project)
+        if not further.value < reached.value:
+            break
+        reached = further
+    return reached
+
+
+@attrs.frozen(kw_only=True)
+class Newton(Descent):
+    """Minimises the exact quadratic model in a trust region; in a Krylov subspace if it is large.
+
+    It ends only where it sees no negative curvature, so it leaves saddle points and maxima.
+    """
+
+    max_iter: int = attrs.field(default=2000, validator=inputs.is_count)
+
+    def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
+        return boxes_only(problem)
+
+    def _steps(self, search: Search, point: Point) -> Iterator[Point]:
+        radius = 0.0
+        while search.free(point).any():
+            model = model_at(search, point)
+            found = self._step(search, point, model, radius or _first_radius(model, point))
+            if found is None:
+                return
+            point, radius = found
+            yield point
+
+    def _step(
+        self, search: Search, point: Point, model: Model, radius: float
+    ) -> tuple[Point, float] | None:
+        """The next point and radius, or None if no radius gives a decrease."""
+        for count in range(TRIALS):
+            y = minimiser(model, radius)
+            trial = point.moved(model.step(y), search.project)
+            promised, size = model.change(y), length(y)
+            if not promised < 0 or np.array_equal(point.x + model.step(y), point.x):
+                break
+            ratio = point.change_to(trial) / promised
+            clipped = not np.array_equal(trial.x, point.x + model.step(y))
+            if ratio > ACCEPTED or (clipped and ratio > 0):
+                if ratio > TIMID:
+                    trial = _extended(search, point, trial)
+                if trial.value == -math.inf or np.isfinite(trial.gradient).all():
+                    if ratio < POOR and not clipped:
+                        return trial, size / 2
+                    return trial, max(radius, 2 * size) if ratio > GOOD else radius
+            radius = size / (3 if count < 10 else 30)
+        return None
+
+    def _escape(self, search: Search, point: Point, status: ex.Status | None) -> Point | None:
+        stationary = status in (ex.Status.CONVERGED, ex.Status.DEGENERATE)
+        return below_saddle(search, point) if stationary else None
