@@ -90,13 +90,16 @@ def solve(
         context.note("solver", selected.name)
         result = run_solver(selected, problem, context)
     context.check_choices()
-    if not result.converged:
-        warnings.warn(
-            f"{selected.name!r} did not converge; {result.message}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    warn_if_short(result, selected.name)
     return attrs.evolve(result, used=context.used, oracle_calls=context.oracle_calls)
+
+
+def warn_if_short(result: R, solver: str) -> R:
+    """Warn the caller of the function that calls this, if a result has not converged."""
+    if not result.converged:
+        message = f"{solver!r} did not converge; {result.message}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return result
 
 
 def verify(problem: Problem[R], result: R, *, tol: float | None = None) -> Verification:

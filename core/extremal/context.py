@@ -34,7 +34,7 @@ class _Shared:
     halted: Status | None = None
     oracle_calls: int = 0
     used: dict[str, list[str]] = attrs.Factory(dict)
-    roles: set[str] = attrs.Factory(set)
+    roles: dict[str, set[tuple[str, type]]] = attrs.Factory(dict)
     honoured: set[str] = attrs.Factory(set)
     refusals: dict[str, str] = attrs.Factory(dict)
 
@@ -97,6 +97,14 @@ class Context:
         return {role: ", ".join(names) for role, names in self._shared.used.items()}
 
     @property
+    def alternatives(self) -> dict[str, list[str]]:
+        """For each key that `using` could have so far, the names registered for its parts."""
+        return {
+            key: sorted({r.name for part in parts for r in self.registry.records(*part)})
+            for key, parts in self._shared.roles.items()
+        }
+
+    @property
     def oracle_calls(self) -> int:
         """The evaluations of an objective or of its derivatives so far, at every level."""
         return self._shared.oracle_calls
@@ -148,7 +156,8 @@ class Context:
             return
         for key in sorted(shared.using.keys() - shared.honoured):
             if key in shared.refusals:
-                raise InputError(f"using[{key!r}] fits no part of this run: {shared.refusals[key]}")
+                reason = shared.refusals[key]
+                raise DeclinedError(f"using[{key!r}] fits no part of this run: {reason}")
             raise InputError(f"using: {unknown('role for this run', key, shared.roles)}")
 
     @property
@@ -200,7 +209,7 @@ class Context:
     ) -> Selected:
         shared = self._shared
         for key in self._keys(kind, role):
-            shared.roles.add(key)
+            shared.roles.setdefault(key, set()).add((kind, type(subject)))
             if key in shared.using:
                 try:
                     selected = _with_defaults(

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import Distribution, entry_points
 from typing import Self, TypeVar
 
 import attrs
@@ -25,7 +25,15 @@ class Registry:
         self._implementations: list[Implementation] = []
         self._samples: list[Samples] = []
         self._failures: list[str] = []
+        self._distributions: dict[str, Distribution | None] = {}
         self._warned: set[str] = set()
+
+    @classmethod
+    def of(cls, records: Iterable[Implementation]) -> Self:
+        """A new registry with the implementations that another one listed."""
+        registry = cls()
+        registry._implementations = list(records)
+        return registry
 
     @classmethod
     def discover(cls) -> Self:
@@ -37,6 +45,7 @@ class Registry:
             name = f"{entry.name} ({entry.value})" if taken else entry.name
             try:
                 registry.register(entry.load(), name)
+                registry._distributions[name] = entry.dist
             except PluginError as error:
                 registry._failures.append(str(error))
             except (Exception, SystemExit) as error:
@@ -85,6 +94,12 @@ class Registry:
     def samples(self) -> tuple[Samples, ...]:
         """The sources of sample subjects."""
         return tuple(sorted(self._samples, key=lambda record: record.target))
+
+    def version(self, plugin: str) -> str:
+        """The version of a plugin's package, or else its `__version__`, or else nothing."""
+        if distribution := self._distributions.get(plugin):
+            return distribution.version
+        return str(getattr(self._manager.get_plugin(plugin), "__version__", ""))
 
     @property
     def faults(self) -> tuple[str, ...]:

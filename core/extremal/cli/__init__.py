@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import typer
 
 import extremal
-from extremal.cli import checking, listing, solving
+from extremal.cli import checking, listing, scaffolding, solving, studying
 from extremal.errors import ExtremalError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(listing.list_implementations)
 app.command("check")(checking.check)
 app.command("solve")(solving.solve)
+app.command("study")(studying.study)
+app.command("report")(studying.report)
+app.command("new-plugin")(scaffolding.new_plugin)
 
 
 @app.callback(invoke_without_command=True)

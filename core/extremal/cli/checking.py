@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from extremal.cli.terminal import printable
 from extremal.registry import default_registry
+from extremal.text import printable
 
 
 def check(

@@ -3,7 +3,7 @@
 import sys
 import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 import typer
@@ -29,6 +29,8 @@ def solve(
         Path | None, typer.Option("--output", "-o", help="A .csv or .npz file.")
     ] = None,
     time_limit: Annotated[float | None, typer.Option(help="In seconds.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Spread a batch over processes.")] = None,
+    cluster: Annotated[str | None, typer.Option(help="Spread it over a Dask cluster.")] = None,
     rows: Annotated[int, typer.Option(help="The most rows to print.")] = 20,
 ) -> int:
     """Solve the problem in a file, and verify the answer."""
@@ -40,13 +42,17 @@ def solve(
         raise InputError(f"{output}: it is an input of this problem; choose another name")
     options = dict(task.options if solver is None or task.solver in (None, solver) else {})
     options |= {name: _literal(text) for name, text in _pairs(option, "--option").items()}
-    result = api.solve(
-        task.problem,
-        {**options, "name": solver or task.solver},
-        using={**task.using, **_pairs(using, "--using")},
-        time_limit=time_limit,
-        progress=True,
-    )
+    choice = {**options, "name": solver or task.solver}
+    parts = {**task.using, **_pairs(using, "--using")}
+    if workers is None and cluster is None:
+        result = api.solve(task.problem, choice, using=parts, time_limit=time_limit, progress=True)
+    elif time_limit is not None:
+        raise InputError("--time-limit does not go with --workers or --cluster")
+    else:
+        from extremal.study.spreading import Divisible, spread
+
+        batch = cast(Divisible[AnyResult], task.problem)
+        result = spread(batch, choice, workers=workers, cluster=cluster, using=parts, progress=True)
     if output is None:
         _show(result, rows)
     else:

@@ -3,6 +3,8 @@
 import sys
 from collections.abc import Iterable, Sequence
 
+from extremal.text import printable
+
 UNLIMITED = 100_000
 """The width of a table in a file or a pipe, where no line needs folding."""
 
@@ -19,8 +21,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else UNLIMITED, emoji=False).print(table)
-
-
-def printable(text: str) -> str:
-    """`text` without the characters that would control a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

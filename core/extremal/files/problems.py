@@ -74,7 +74,7 @@ def flat_roles(using: Mapping[str, object]) -> dict[str, object]:
         if (
             isinstance(choice, dict)
             and "name" not in choice
-            and all(isinstance(c, str | dict) for c in choice.values())
+            and all(isinstance(c, str | dict | list) for c in choice.values())
         ):
             flat |= {f"{key}.{role}": inner for role, inner in flat_roles(choice).items()}
         else:
@@ -91,6 +91,10 @@ class Builder:
     def fault(self, where: str, cause: object) -> InputError:
         """An error that names the file and the key."""
         return InputError(f"{self.path}: {where}: {cause}")
+
+    def beside(self, name: str) -> Path:
+        """A path relative to this file, written with either kind of slash."""
+        return self.path.parent / name.replace("\\", "/")
 
     def table(self, value: object, where: str) -> dict[str, object]:
         """`value`, which must be a table."""
@@ -127,7 +131,7 @@ class Builder:
             if not isinstance(value, bool if key == "header" else str):
                 raise self.fault(f"{where}.{key}", f"{value!r:.60} is of the wrong type")
         file, name, delimiter, decimal = (cast(str | None, table.get(key)) for key in FILE_KEYS[:4])
-        path = self.path.parent / str(file).replace("\\", "/")
+        path = self.beside(str(file))
         self.sources.append(path)
         if name is None and (key := where.rpartition(".")[2]) in names_in(path):
             name = key

@@ -3,7 +3,8 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -44,7 +45,8 @@ def write_result(result: AnyResult, path: PathLike) -> None:
     with replacing(file) as stream:
         if file.suffix.lower() == ".csv":
             rows = len(next(iter(table.values())))
-            _write_csv(columns({**table, VERSION_KEY: np.full(rows, VERSION)}), stream)
+            flat = columns({**table, VERSION_KEY: np.full(rows, VERSION)})
+            write_rows(flat, _rows(flat), stream)
         else:
             about = {
                 VERSION_KEY: VERSION,
@@ -88,20 +90,20 @@ def columns(table: Table) -> dict[str, NDArray[np.generic]]:
     return flat
 
 
-def _write_csv(flat: Table, stream: BinaryIO) -> None:
-    text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(spreadsheet_text, flat))
-    for first in range(0, len(flat[VERSION_KEY]), ROWS_AT_ONCE):
-        parts = (_cells(column[first : first + ROWS_AT_ONCE]) for column in flat.values())
-        writer.writerows(zip(*parts, strict=True))
+def write_rows(header: Iterable[str], rows: Iterable[Iterable[object]], stream: BinaryIO) -> None:
+    """CSV in UTF-8, whose text a spreadsheet will not take for a formula."""
+    text = io.TextIOWrapper(stream, encoding="utf-8", errors="backslashreplace", newline="")
+    writer = csv.writer(text)
+    for row in chain([header], rows):
+        writer.writerow([spreadsheet_text(cell) if type(cell) is str else cell for cell in row])
     text.detach()
 
 
-def _cells(column: NDArray[np.generic]) -> list[object]:
-    if column.dtype.kind not in "biuf":
-        return [spreadsheet_text(str(cell)) for cell in column]
-    return list((column.astype(int) if column.dtype.kind == "b" else column).tolist())
+def _rows(flat: Table) -> Iterator[tuple[object, ...]]:
+    for first in range(0, len(flat[VERSION_KEY]), ROWS_AT_ONCE):
+        parts = (column[first : first + ROWS_AT_ONCE] for column in flat.values())
+        cells = ((part.astype(int) if part.dtype == bool else part).tolist() for part in parts)
+        yield from zip(*cells, strict=True)
 
 
 def _parsed(cells: list[str]) -> NDArray[np.generic]:

@@ -187,7 +187,7 @@ def _announcing() -> Iterator[None]:
 
     class Listener(event.Listener):
         def on_start(self, _: object) -> None:
-            _announce()
+            announce()
 
         def on_end(self, _: object) -> None:
             pass
@@ -197,7 +197,8 @@ def _announcing() -> Iterator[None]:
 
 
 @cache
-def _announce() -> None:
+def announce() -> None:
+    """Say, once, that a wait is coming."""
     print(
         "extremal: compiling; this takes some seconds, and is then cached",
         file=sys.stderr,

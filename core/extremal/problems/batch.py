@@ -1,6 +1,7 @@
 """What the problems that are solved at many points have in common."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -27,6 +28,30 @@ class BatchResult(Result[Array, Array]):
     """For each point, the width of the interval that is proven to hold the true value."""
     point_converged: NDArray[np.bool_]
     """For each point, whether it met the tolerance."""
+
+
+B = TypeVar("B", bound=BatchResult)
+
+
+def joined(results: Sequence[B], **fields: object) -> B:
+    """One result from those of consecutive pieces. Its arrays not among `fields` run by point."""
+    first, rest = results[0], attrs.fields_dict(type(results[0])).keys() - fields.keys()
+    arrays = {
+        name: np.concatenate([getattr(result, name) for result in results])
+        for name in rest
+        if isinstance(getattr(first, name), np.ndarray)
+    }
+    reason = next((result.status for result in results if not result.converged), Status.STALLED)
+    status, detail = judge(arrays["value"], arrays["point_converged"], reason)
+    summary = {
+        "status": status,
+        "detail": detail,
+        "certificate": max(result.certificate for result in results),
+        "iterations": max(result.iterations for result in results),
+        "oracle_calls": sum(result.oracle_calls for result in results),
+        "history": (),
+    }
+    return attrs.evolve(first, **arrays, **summary, **fields)  # type: ignore[arg-type]
 
 
 def read_points(points: object, spaces: Iterable[Space]) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from extremal import inputs
 from extremal.errors import InputError
 from extremal.linalg import norm, relative
-from extremal.problems.batch import SLACK, BatchResult, chunks, judge, read_points, worst
+from extremal.problems.batch import SLACK, BatchResult, chunks, joined, judge, read_points, worst
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 from extremal.sets import MEMBERSHIP, ConvexSet
@@ -58,6 +58,10 @@ class ClosestPoint:
     def take(self, rows: ArrayLike) -> ClosestPoint:
         """The same sets with some of the points."""
         return ClosestPoint(self.sets, self.points[np.asarray(rows)])
+
+    def join(self, results: Sequence[ClosestPointResult]) -> ClosestPointResult:
+        """The result, from those of consecutive pieces of the points."""
+        return joined(results, candidates=np.concatenate([r.candidates for r in results], axis=1))
 
     def answer(
         self, candidates: Array, *, tol: float, otherwise: Status = Status.STALLED

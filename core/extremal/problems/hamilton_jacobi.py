@@ -14,7 +14,7 @@ from extremal.errors import InputError
 from extremal.functions import Function
 from extremal.linalg import relative
 from extremal.problems import hopf_bounds
-from extremal.problems.batch import SLACK, BatchResult, chunks, judge, read_points, worst
+from extremal.problems.batch import SLACK, BatchResult, chunks, joined, judge, read_points, worst
 from extremal.problems.hopf_bounds import Bounds, Contact, Inward
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -109,6 +109,14 @@ class HamiltonJacobi:
         """The same equation at some of the points."""
         index = np.asarray(rows)
         return attrs.evolve(self, points=self.points[index], times=self.times[index])
+
+    def join(self, results: Sequence[HamiltonJacobiResult]) -> HamiltonJacobiResult:
+        """The result, from those of consecutive pieces of the points."""
+        parts = zip(*(result.branches for result in results), strict=True)
+        branches = tuple(map(HamiltonJacobi.join, self.branches(), parts))
+        contacts = [result.contact for result in results if result.contact]
+        contact = tuple(map(np.concatenate, zip(*contacts, strict=True))) or None
+        return joined(results, problem=self, branches=branches, contact=contact)
 
     def branches(self) -> list[HamiltonJacobi]:
         """A problem for each function of a `Minimum`; without one, this problem alone."""

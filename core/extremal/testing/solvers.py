@@ -55,7 +55,7 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
         values = np.asarray(result.value)
         for row in {0, len(values) - 1}:
             single = np.asarray(run(problem.take([row])).value)
-            error = _difference(single, values[[row]], _size(values))
+            error = difference(single, values[[row]], values)
             yield Measurement("a batch equals its single points", error, limit, f"in row {row}")
 
 
@@ -63,14 +63,12 @@ def disagreement(problem: object, result: AnyResult, reference: AnyResult) -> fl
     """The problem's own measure, or else the relative difference of the values."""
     if hasattr(problem, "disagreement"):
         return float(problem.disagreement(result, reference))
-    expected = np.asarray(reference.value)
-    return _difference(np.asarray(result.value), expected, _size(expected))
+    return difference(np.asarray(result.value), np.asarray(reference.value))
 
 
-def _size(values: Array) -> float:
-    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))
-
-
-def _difference(a: Array, b: Array, size: float) -> float:
+def difference(a: Array, b: Array, among: Array | None = None) -> float:
+    """The largest difference of a from b, relative to the largest finite entry of b or `among`."""
+    values = b if among is None else among
+    size = float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))
     with np.errstate(invalid="ignore"):
         return float(np.max(relative(np.where(a == b, 0.0, np.abs(a - b)), size), initial=0.0))
