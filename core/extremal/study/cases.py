@@ -63,7 +63,7 @@ def _case(name: str, problem: object, seed: int) -> Case:
     packed = pack(problem, f"the problem {name or type(problem).__name__!r}")
     digest = fingerprint(problem)
     return Case(
-        name or f"{type(problem).__name__} {digest[:6]}", type(problem), seed, digest, packed
+        name or f"{type(problem).__name__} {digest[:12]}", type(problem), seed, digest, packed
     )
 
 
