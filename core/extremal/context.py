@@ -85,6 +85,7 @@ class Context:
         self._path: tuple[str, ...] = ()
         self._span = 0.0, 1.0
         self._in_oracle = False
+        self._reports = True
 
     @property
     def registry(self) -> Registry:
@@ -129,15 +130,23 @@ class Context:
         return part if self._in_oracle else _CountedOracle(part, self.count)
 
     def solver(
-        self, example: Problem[R], name: object = None, *, role: str, **options: object
+        self,
+        example: Problem[R],
+        name: object = None,
+        *,
+        role: str,
+        reports: bool = False,
+        **options: object,
     ) -> Callable[[Problem[R]], R]:
         """A function that solves subproblems like `example`. Ask once, before iterating.
 
         A subproblem that stops short does not warn: the caller reads its status. `options` give
-        way to those in the user's choice.
+        way to those in the user's choice. With `reports`, its iterations reach the callback, as
+        suits a subproblem that has the user's own objective.
         """
         selected = self._select("solver", role, example, name, options)
         inner = self._within(role)
+        inner._reports = reports and self._reports
         return lambda problem: run_solver(selected, problem, inner)
 
     def note(self, role: str, name: str) -> None:
@@ -174,7 +183,7 @@ class Context:
     def report(self, record: Record) -> None:
         """Pass an iteration to the user's callback. Those of subproblems are not passed."""
         callback = self._shared.callback
-        if callback is not None and not self._path and callback(record):
+        if callback is not None and self._reports and callback(record):
             self.halt(Status.STOPPED)
 
     def advance(self, fraction: float) -> None:
@@ -193,7 +202,7 @@ class Context:
 
     def _within(self, role: str) -> Context:
         inner = copy.copy(self)
-        inner._path = (*self._path, role)
+        inner._path, inner._reports = (*self._path, role), False
         return inner
 
     def _bind(self, kind: str, role: str, subject: object, name: object) -> object:
