@@ -1,3 +1,5 @@
 """The names that this family adds to `extremal`."""
 
-__all__: list[str] = []
+from extremal.problems.feedback.lqr import LQR, LQRResult, StabilisingGain, StabilisingGainResult
+
+__all__ = ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]

@@ -87,12 +87,13 @@ def wolfe(
     *,
     project: Callable[[Array], Array] | None = None,
     flatness: float = 0.9,
+    longest: float = math.inf,
 ) -> tuple[Point, float] | None:
     """Like `armijo`, but the slope must also fall to `flatness` times its size at the start.
 
-    Where no step does that, as at a bend of the projected path, the longest that descends is taken.
+    Where no step up to `longest` does that, or the projected path bends, one that descends will do.
     """
-    low, high, found = 0.0, math.inf, None
+    step, low, high, found = min(step, longest), 0.0, math.inf, None
     for count in range(TRIALS):
         trial = start.moved(step * direction, project)
         moved = trial.x - start.x
@@ -108,9 +109,9 @@ def wolfe(
             found, share = (trial, step), min(max(initial / (initial - slope or 1.0), 0.1), 0.9)
             low, high = (step, high) if slope < 0 else (low, step)
             share = 0.5 if low else share
-        if found and (high - low <= 0.01 * low or count >= TRIALS / 4):
+        if found and (min(high, longest) - low <= 0.01 * low or count >= TRIALS / 4):
             break
-        step = 4 * step if high == math.inf else low + share * (high - low)
+        step = min(4 * step, longest) if high == math.inf else low + share * (high - low)
     return found
 
 

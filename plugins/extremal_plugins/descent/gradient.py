@@ -100,7 +100,7 @@ class Gradient(Descent):
             search.context.count()
             safe = getattr(search.problem, "safe_step")  # noqa: B009
             step = min(step, INSIDE * float(safe(point.x, direction)))
-        return min(step, self.step or math.inf)
+        return min(step, self.step or math.inf, search.stride(point, direction))
 
 
 @attrs.frozen(kw_only=True)
@@ -120,6 +120,7 @@ class ConjugateGradient(Descent):
         step = unit_step(point, direction)
         while True:
             trial = newton_step(point, direction, step, point.slope(direction))
+            trial = min(trial, search.stride(point, direction))
             found = armijo(point, direction, trial, project=search.project)
             if found is None:
                 if direction is steepest:

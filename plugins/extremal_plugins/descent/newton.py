@@ -14,6 +14,9 @@ from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only,
 ACCEPTED, POOR, GOOD, TIMID = 1e-4, 0.25, 0.75, 1.15
 """Ratios of the true decrease to the model's. Above the last, a longer step is tried at once."""
 
+NOISIEST = 1e-6
+"""The largest relative error in a value that is put down to rounding."""
+
 TRIALS = 60
 
 
@@ -43,9 +46,20 @@ def _first_radius(model: Model, point: Point) -> float:
     return radius if 0 < radius < math.inf else length(point.x) or 1.0
 
 
+def _ratio(point: Point, trial: Point, promised: float) -> float:
+    """The true change over the model's. Slopes that bear the model out overrule noisy values."""
+    change, step = point.change_to(trial), trial.x - point.x
+    if change > GOOD * promised and max(change, -promised) < NOISIEST * abs(point.value):
+        by_slopes = (point.slope(step) + trial.slope(step)) / 2 / promised
+        if abs(by_slopes - 1) < POOR:
+            return by_slopes
+    return change / promised
+
+
 def _extended(search: Search, start: Point, reached: Point) -> Point:
     """Double the step while that pays, as it does when leaving the edge of the domain."""
-    for _ in range(TRIALS):
+    doublings = math.log2(max(search.stride(start, reached.x - start.x), 1.0))
+    for _ in range(int(min(doublings, TRIALS))):
         further = start.moved(2 * (reached.x - start.x), search.project)
         if not further.value < reached.value:
             break
@@ -81,11 +95,14 @@ class Newton(Descent):
         """The next point and radius, or None if no radius gives a decrease."""
         for count in range(TRIALS):
             y = minimiser(model, radius)
+            if (stride := search.stride(point, model.step(y))) < 1:
+                radius = stride * length(y)
+                y = minimiser(model, radius)
             trial = point.moved(model.step(y), search.project)
             promised, size = model.change(y), length(y)
             if not promised < 0 or np.array_equal(point.x + model.step(y), point.x):
                 break
-            ratio = point.change_to(trial) / promised
+            ratio = _ratio(point, trial, promised)
             clipped = not np.array_equal(trial.x, point.x + model.step(y))
             if ratio > ACCEPTED or (clipped and ratio > 0):
                 if ratio > TIMID:

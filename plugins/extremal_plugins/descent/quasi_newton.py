@@ -100,7 +100,8 @@ class QuasiNewton(Descent):
             else:
                 direction = -np.where(free, step.reshape(g.shape), reach * g)
                 direction = search.inwards(point, direction)
-            found = wolfe(point, direction, 1.0, project=search.project)
+            longest = search.stride(point, direction)
+            found = wolfe(point, direction, 1.0, project=search.project, longest=longest)
             if found is None:
                 if step is None:
                     return

@@ -71,6 +71,11 @@ class Search:
         out = ((x <= self.set.lower) & (d < 0)) | ((x >= self.set.upper) & (d > 0))
         return np.where(out.reshape(direction.shape), 0.0, direction)
 
+    def stride(self, point: Point, direction: ex.Array) -> float:
+        """The longest step that does not risk leaping into another valley, if the problem knows."""
+        stride = getattr(self.problem, "stride", None)
+        return math.inf if stride is None else float(stride(point.x, direction))
+
     def start(self) -> tuple[ex.Array, ex.Status | None]:
         """The problem's start, or the answer to its `start_problem`; and why that failed."""
         x, failure = self.problem.start(self.seed), None
@@ -223,5 +228,5 @@ def length(x: ex.Array) -> float:
 
 
 def unit_step(point: Point, direction: ex.Array) -> float:
-    """A first step where nothing is known of the curvature: it moves by ‖x‖, or else by 1."""
-    return (length(point.x) or 1.0) / (length(direction) or 1.0)
+    """A first step where nothing is known of the curvature: it moves by ‖x‖/10, or else by 1."""
+    return (length(point.x) / 10 or 1.0) / (length(direction) or 1.0)

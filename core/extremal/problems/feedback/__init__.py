@@ -1,0 +1,1 @@
+"""Static feedback for linear plants with a quadratic cost."""

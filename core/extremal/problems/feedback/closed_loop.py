@@ -1,0 +1,206 @@
+"""The cost of one gain and its derivatives, all from one Schur form of A − BKC.
+
+With F = KC and A_K = A − BF, in continuous time:
+
+    A_KᵀX + XA_K + Q − NF − FᵀNᵀ + FᵀRF = 0,     f = tr(XΣ),
+    A_K·Y + Y·A_Kᵀ + Σ = 0,                       ∇f = 2MYCᵀ,  M = RF − Nᵀ − BᵀX.
+
+In discrete time the equations are A_KᵀXA_K − X + … = 0 and its dual, and M has BᵀXA_K.
+"""
+
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from extremal.linalg import EPSILON
+from extremal.problems.feedback.lyapunov import Lyapunov
+from extremal.problems.feedback.metric import NULL, Metric
+from extremal.problems.feedback.plant import Plant
+from extremal.problems.feedback.twofold import Twofold
+from extremal.protocols import Array
+
+SENSITIVE = 1e-8
+"""The bound on its relative error beyond which the solution of a Lyapunov equation is refined."""
+
+REFINEMENTS = 6
+REMEMBERED = 3
+
+
+class ClosedLoop:
+    """A plant under the gain K. Its matrices are in the plant's units, and computed on demand.
+
+    Only `poles`, `margin`, `stable` and `value` mean anything if the loop is not stable.
+    """
+
+    def __init__(self, plant: Plant, K: Array) -> None:
+        self.plant, self.K = plant, K
+        with np.errstate(all="ignore"):
+            self.F = K @ plant.C
+            self.A = plant.A - plant.B @ self.F
+        finite = bool(np.isfinite(self.A).all())
+        self.lyapunov = Lyapunov(self.A if finite else np.eye(len(self.A)), plant.discrete)
+        self.poles = self.lyapunov.poles if finite else self.lyapunov.poles * math.nan
+        self.margin = self.lyapunov.margin if finite else -math.inf
+        self.stable = self.lyapunov.stable
+
+    @cached_property
+    def value(self) -> float:
+        """The cost, or infinity if the loop is not stable."""
+        with np.errstate(all="ignore"):
+            value = float(np.vdot(self.X, self.plant.Sigma)) if self.stable else math.inf
+        return value if math.isfinite(value) else math.inf
+
+    @cached_property
+    def X(self) -> Array:
+        """The cost from a state x is xᵀXx."""
+        plant, F = self.plant, self.F
+        half = F.T @ (plant.R @ F / 2 - plant.N.T)
+        source = plant.Q + half + half.T
+        X = self.lyapunov.solve(source)
+        return self.refined(X) if self._is_sensitive(X, source) else X
+
+    @cached_property
+    def Y(self) -> Array:
+        """The integral, or the sum, of the covariance of the state."""
+        Y = self.lyapunov.solve_dual(self.plant.Sigma)
+        return self.refined(Y, dual=True) if self._is_sensitive(Y, self.plant.Sigma) else Y
+
+    def refined(self, X: Array, *, dual: bool = False) -> Array:
+        """X, or with `dual` Y, corrected by residuals in higher precision until it is all right.
+
+        They are taken from K and the plant, so the rounding in A − BKC is made good too.
+        """
+        A, source = self._precise
+        A, source = (A.T, Twofold.of(self.plant.Sigma)) if dual else (A, source)
+        solve, last = self.lyapunov.solve_dual if dual else self.lyapunov.solve, math.inf
+        for _ in range(REFINEMENTS):
+            XA = Twofold.of(X) @ A
+            terms = (A.T @ XA, Twofold.of(-X)) if self.plant.discrete else (XA, XA.T)
+            residual = source.plus(*terms)
+            correction = solve(residual.high + residual.low)
+            size = np.abs(correction).max()
+            if not size < last:
+                break
+            X, last = X + correction, size
+            if size <= math.sqrt(EPSILON) * np.abs(X).max():
+                break
+        return X
+
+    def _is_sensitive(self, X: Array, source: Array) -> bool:
+        """Whether a slow pole, or a transient, amplifies the rounding of the Schur form."""
+        rounding = self.lyapunov.resolution / SENSITIVE
+        return bool(rounding > self.margin or rounding * np.abs(X).max() > np.abs(source).max())
+
+    @cached_property
+    def _precise(self) -> tuple[Twofold, Twofold]:
+        """A_K, and the source of the equation for X."""
+        plant = self.plant
+        A, B, C, Q, R, N = map(Twofold.of, (plant.A, plant.B, plant.C, plant.Q, plant.R, plant.N))
+        F = Twofold.of(self.K) @ C
+        cross = [-(NF := N @ F), -NF.T] if plant.N.any() else []
+        return A.plus(-(B @ F)), Q.plus(F.T @ (R @ F), *cross)
+
+    @cached_property
+    def M(self) -> Array:
+        """W times the difference between KC and the state feedback that is best against X."""
+        plant, pull = self.plant, self.plant.B.T @ self.X
+        return plant.R @ self.F - plant.N.T - (pull @ self.A if plant.discrete else pull)
+
+    @cached_property
+    def W(self) -> Array:
+        """R, or in discrete time R + BᵀXB. The Hessian is 2·W⊗Z where M = 0."""
+        plant = self.plant
+        return plant.R + plant.B.T @ self.X @ plant.B if plant.discrete else plant.R
+
+    @cached_property
+    def Z(self) -> Array:
+        """CYCᵀ."""
+        return self.plant.C @ self._YC
+
+    @cached_property
+    def P(self) -> Array:
+        """YCᵀ, or in discrete time A_K·YCᵀ."""
+        return self.A @ self._YC if self.plant.discrete else self._YC
+
+    @cached_property
+    def _YC(self) -> Array:
+        return self.Y @ self.plant.C.T
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∇f, also outside the pattern."""
+        return 2 * self.M @ self._YC
+
+    def hessian_action(self, E: Array) -> Array:
+        """2(WEZ − BᵀX′P + MY′Cᵀ), where X′ and Y′ are the derivatives along E."""
+        B, C = self.plant.B, self.plant.C
+        source, dual_source = self.M.T @ (E @ C), -B @ (E @ self.P.T)
+        dX = self.lyapunov.solve(source + source.T)
+        dY = self.lyapunov.solve_dual(dual_source + dual_source.T)
+        return 2 * (self.W @ E @ self.Z - B.T @ dX @ self.P + self.M @ dY @ C.T)
+
+    def safe_step(self, direction: Array) -> float:
+        """A t below which a Lyapunov function of this loop proves K + t·direction stable.
+
+        With A_K·V + V·A_Kᵀ + I = 0 and Δ = −B·direction·C, that is 1/λmax(ΔV + VΔᵀ). In discrete
+        time the decrease of the function is quadratic in t.
+        """
+        V = self.lyapunov.solve_dual(np.diag(self.plant.units**-2.0))
+        change = -self.plant.B @ direction @ self.plant.C
+        first = change @ V @ self.A.T if self.plant.discrete else change @ V
+        second = change @ V @ change.T if self.plant.discrete else np.zeros((1, 1))
+        units = self.plant.units
+        a = float(np.linalg.eigvalsh((first + first.T) * units * units[:, None])[-1])
+        b = max(float(np.linalg.eigvalsh(second * units * units[:, None])[-1]), 0.0)
+        rate = (a + math.sqrt(a * a + 4 * b)) / 2
+        return 1 / rate if rate > 0 else math.inf
+
+    @cached_property
+    def metric(self) -> Metric:
+        """The inner product ⟨E, WEZ⟩ on the gains that keep to the pattern."""
+        Z = self.Z
+        if not self.plant.excited:
+            # An output that Σ does not excite is left with rounding, which is no unit to measure in.
+            floor = NULL * np.sum(self.plant.C**2, axis=1) * np.abs(self.Y).max()
+            Z = Z + np.diag(floor)
+        return Metric(self.W, Z, self.plant.pattern)
+
+    @cached_property
+    def size(self) -> float:
+        """The cost of the states plus that of the inputs: f, but without cancellation."""
+        effort = np.vdot(self.plant.R @ self.K, self.K @ self.Z)
+        return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
+
+    def stride(self, direction: Array) -> float:
+        """The t at which t·direction would add inputs that alone cost a quarter of the whole."""
+        effort = float(np.vdot(self.W @ direction, direction @ self.Z))
+        return math.sqrt(self.size / effort) / 2 if effort > 0 and self.size else math.inf
+
+    def stationarity(self, gradient: Array) -> float:
+        """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain."""
+        length = self.metric.dual_norm(gradient) / 2
+        return length and length / (math.sqrt(self.size) or EPSILON * length)
+
+
+class Loops:
+    """Closes the loop of one plant, and remembers the last few, so that a point costs one Schur."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self._recent: tuple[tuple[bytes, ClosedLoop], ...] = ()
+
+    def __call__(self, K: Array) -> ClosedLoop:
+        K = np.array(K, dtype=float, order="C")
+        key, recent = K.tobytes(), self._recent
+        for known, loop in recent:
+            if known == key:
+                return loop
+        loop = ClosedLoop(self.plant, K)
+        # Replacing the tuple whole keeps this safe among threads.
+        self._recent = ((key, loop), *recent[: REMEMBERED - 1])
+        return loop
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Plant]]:
+        return type(self), (self.plant,)

@@ -1,0 +1,390 @@
+"""The linear quadratic regulator with a static gain, after Fatkhullin and Polyak."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Protocol, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal import inputs
+from extremal.context import Context
+from extremal.errors import InputError
+from extremal.linalg import norm
+from extremal.problems.feedback import constants, reading
+from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
+from extremal.problems.feedback.lyapunov import margins
+from extremal.problems.feedback.modes import check_modes, words
+from extremal.problems.feedback.plant import Plant
+from extremal.protocols import Array
+from extremal.result import Evidence, Result, Status
+from extremal.sets import Box
+
+
+class _Sparse(Protocol):
+    def toarray(self) -> object: ...
+
+
+class _StateSpace(Protocol):
+    @property
+    def A(self) -> object: ...
+
+    @property
+    def B(self) -> object: ...
+
+
+Matrix: TypeAlias = ArrayLike | _Sparse
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class LQRResult(Result[Array, float]):
+    """The gain in `x`, and its cost in `value`, which is infinite unless the gain stabilises.
+
+    The certificate is the gradient's length in a metric without units. Its square estimates the
+    share of the cost that a small change of the gain could still save.
+    """
+
+    gradient_norm: float
+    """The Frobenius norm of the gradient, within the pattern."""
+    poles: NDArray[np.complex128] = attrs.field(repr=False)
+    """The eigenvalues of A − BKC, the least stable first."""
+    margin: float
+    """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
+    problem: LQR = attrs.field(repr=False)
+
+    @property
+    def K(self) -> Array:
+        """The gain, with u = −Ky."""
+        return self.x
+
+    @property
+    def cost(self) -> float:
+        """tr(XΣ)."""
+        return self.value
+
+    @cached_property
+    def X(self) -> Array:
+        """The cost from a state x is xᵀXx. For optimal state feedback, the Riccati solution."""
+        loop, units = self.problem.closed_loop(self.x), self.problem.plant.units
+        if not math.isfinite(loop.value):
+            return np.full(loop.A.shape, math.nan)
+        return loop.refined(loop.X) / units / units[:, None]
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """The cost of the best state feedback, which no gain beats. It is computed on first use."""
+        if self.converged and self.problem.is_state_feedback and self.certificate < 1e-7:
+            return self.value
+        return min(self.problem.lower_bound(), self.value)
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        names = ("cost", "lower_bound", "gradient_norm", "margin", "K", "poles")
+        return {name: np.asarray(getattr(self, name))[None] for name in names}
+
+
+@attrs.frozen(init=False, eq=False)
+class LQR:
+    """Find the stabilising u = −Ky, y = Cx, that minimises E ∫ xᵀQx + 2xᵀNu + uᵀRu dt.
+
+    The plant is ẋ = Ax + Bu; with `dt`, it is x⁺ = Ax + Bu and the cost is a sum. A state-space
+    model of python-control or SciPy may stand for A, B, C and dt: `LQR(model, Q, R)`.
+
+    Args:
+        Q, R, Sigma: Symmetric matrices, or numbers for multiples of the identity. Σ is the
+            covariance of the initial state, by default I.
+        C: By default every state is measured.
+        pattern: Shaped like K, and false where K must be zero.
+        K0: A stabilising gain, from which solvers search locally.
+        indefinite: Accept an indefinite [[Q, N], [Nᵀ, R]]. A minimum then need not exist.
+    """
+
+    A: Array
+    B: Array
+    Q: Array = attrs.field(repr=False)
+    R: Array = attrs.field(repr=False)
+    C: Array
+    N: Array = attrs.field(repr=False)
+    Sigma: Array = attrs.field(repr=False)
+    pattern: NDArray[np.bool_] = attrs.field(repr=False)
+    K0: Array | None
+    dt: float | None
+    indefinite: bool = attrs.field(repr=False, validator=inputs.is_flag)
+    _loops: Loops = attrs.field(init=False, repr=False)
+
+    def __init__(
+        self,
+        A: Matrix | _StateSpace,
+        B: Matrix | None = None,
+        Q: Matrix | None = None,
+        R: Matrix | None = None,
+        *,
+        C: Matrix | None = None,
+        N: Matrix | None = None,
+        Sigma: Matrix | None = None,
+        pattern: Matrix | None = None,
+        K0: Matrix | None = None,
+        dt: float | None = None,
+        indefinite: bool = False,
+    ) -> None:
+        model: tuple[object, object, object, object] = A, B, C, dt
+        if reading.is_system(A):
+            if B is not None and Q is not None and R is not None:
+                raise InputError("B must be left out, since A is a state-space model")
+            if B is not None:
+                Q, R = B, Q if R is None else R
+            model = reading.unpack(A, C, dt)
+        a = inputs.square(model[0], "A")
+        n = len(a)
+        b = reading.per_state(model[1], "B", n, 0)
+        c = reading.per_state(np.eye(n) if model[2] is None else model[2], "C", n, 1)
+        shape = b.shape[1], len(c)
+        free = reading.read_pattern(np.ones(shape) if pattern is None else pattern, shape)
+        self.__attrs_init__(
+            a,
+            b,
+            reading.weight(Q, "Q", n),
+            reading.weight(R, "R", shape[0]),
+            c,
+            inputs.frozen(np.zeros(b.shape) if N is None else inputs.shaped(N, "N", b.shape)),
+            reading.weight(1 if Sigma is None else Sigma, "Sigma", n),
+            free,
+            None if K0 is None else reading.read_gain(K0, "K0", free),
+            reading.period(model[3]),
+            indefinite,
+        )
+        self._check_weights()
+        self._prepare()
+        self._check_start()
+        check_modes(self.plant, stabilised=K0 is not None, measured=self._measures_all)
+
+    @property
+    def result_type(self) -> type[LQRResult]:
+        return LQRResult
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a gain: inputs by outputs."""
+        return len(self.R), len(self.C)
+
+    @property
+    def is_state_feedback(self) -> bool:
+        """Whether C is the identity, and there is no pattern."""
+        return self._measures_all and bool(self.pattern.all())
+
+    def smoothness(self, K0: Matrix | None = None) -> float:
+        """L of Theorem 3.19: ∇f is L-Lipschitz where the cost is at most that of K0."""
+        return constants.smoothness(self, self._level(K0))
+
+    def gradient_domination(self, K0: Matrix | None = None) -> float:
+        """μ of Theorem 3.21: ½‖∇f‖² ≥ μ(f − f*) where the cost is at most that of K0."""
+        return constants.gradient_domination(self, self._level(K0))
+
+    def lower_bound(self) -> float:
+        """The cost of the best state feedback. Where none is found, 0, or −∞ if `indefinite`."""
+        n = len(self.A)
+        free = np.ones((len(self.R), n), dtype=bool)
+        relaxed = self._with(C=np.eye(n), pattern=free, K0=None)
+        relaxed._prepare()
+        best = Context().solver(relaxed, role="bound")(relaxed)
+        return best.value if best.converged else -math.inf if self.indefinite else 0.0
+
+    # What follows is for solvers.
+
+    @property
+    def plant(self) -> Plant:
+        """The data in balanced units of the states."""
+        return self._loops.plant
+
+    def closed_loop(self, K: Array, /) -> ClosedLoop:
+        """The loop under K, with its cost and derivatives. The last few are remembered."""
+        return self._loops(K)
+
+    def starting_at(self, K0: Array, /) -> LQR:
+        """The same problem with this stabilising start, which is not checked."""
+        return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
+
+    def objective(self, K: Array, /) -> float:
+        return self.closed_loop(K).value
+
+    def start(self, seed: int, /) -> Array | None:
+        K = np.zeros(self.shape) if self.K0 is None else self.K0
+        return K if self.closed_loop(K).stable else None
+
+    def start_problem(self) -> StabilisingGain:
+        return StabilisingGain(self)
+
+    def feasible_set(self) -> Box | None:
+        bound = np.where(self.pattern, math.inf, 0.0).ravel()
+        return None if self.pattern.all() else Box(0 - bound, bound)
+
+    def safe_step(self, K: Array, direction: Array, /) -> float:
+        return self.closed_loop(K).safe_step(direction)
+
+    def stride(self, K: Array, direction: Array, /) -> float:
+        return self.closed_loop(K).stride(direction)
+
+    def stationarity(self, K: Array, value: float, residual: Array, /) -> float:
+        return self.closed_loop(K).stationarity(residual)
+
+    def answer(self, K: Array, *, tol: float, otherwise: Status = Status.STALLED) -> LQRResult:
+        loop, detail = self.closed_loop(K), ""
+        certificate = gradient_norm = math.inf
+        if math.isfinite(loop.value):
+            with np.errstate(all="ignore"):
+                certificate = loop.stationarity(loop.gradient)
+                gradient_norm = float(norm(np.ravel(loop.gradient * self.pattern)))
+        else:
+            detail = f"the gain leaves a pole at {self._worst_pole(loop)}"
+        status = Status.CONVERGED
+        if not certificate <= tol or K[~self.pattern].any():
+            status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        return LQRResult(
+            x=np.array(K),
+            value=loop.value,
+            status=Status.UNSTABLE if detail and status is Status.STALLED else status,
+            certificate=certificate,
+            tolerance=tol,
+            detail=detail,
+            gradient_norm=gradient_norm,
+            poles=loop.poles[np.argsort(margins(loop.poles, self.plant.discrete), kind="stable")],
+            margin=loop.margin,
+            problem=self,
+        )
+
+    def evidence(self, result: LQRResult, tol: float, /) -> Iterator[Evidence]:
+        """The gain stabilises, keeps to the pattern, is stationary, and has the stated cost."""
+        inputs.shaped_as(result.x, self.shape, "the result's gain")
+        K = np.asarray(result.x, dtype=float)
+        proven, loop = self.answer(K, tol=tol), self.closed_loop(K)
+        yield stability(loop)
+        yield Evidence("entries outside the pattern", np.count_nonzero(K[~self.pattern]), 0)
+        yield Evidence("relative gradient", proven.certificate, tol)
+        size = loop.size if math.isfinite(loop.value) else 0.0
+        yield Evidence("error in the cost", abs(result.value - proven.value), tol * size)
+
+    @property
+    def _measures_all(self) -> bool:
+        return np.array_equal(self.C, np.eye(len(self.A)))
+
+    def _with(self, **fields: object) -> LQR:
+        other = copy.copy(self)
+        for name, value in fields.items():
+            object.__setattr__(other, name, value)
+        return other
+
+    def _prepare(self) -> None:
+        data = self.A, self.B, self.C, self.Q, self.R, self.N, self.Sigma, self.pattern
+        plant = Plant(*data, bool(self.dt), np.ones(len(self.A)), reading.is_definite(self.Sigma))
+        object.__setattr__(self, "_loops", Loops(plant.balanced()))
+
+    def _check_weights(self) -> None:
+        # In discrete time the next state puts a price on the input, even if R does not.
+        reading.check_definite(self.R, "R", strictly=self.dt is None)
+        reading.check_definite(self.Sigma, "Sigma", strictly=False)
+        if not self.Sigma.any():
+            raise InputError("Sigma must not be zero, since every gain would cost nothing")
+        if not self.indefinite:
+            reading.check_definite(self.Q, "Q", strictly=False)
+        if not self.indefinite and self.N.any():
+            joint = np.block([[self.Q, self.N], [self.N.T, self.R]])
+            reading.check_definite(joint, "[[Q, N], [Nᵀ, R]]", strictly=False)
+
+    def _check_start(self) -> None:
+        if self.K0 is not None and not (loop := self.closed_loop(self.K0)).stable:
+            raise InputError(
+                f"K0 must stabilise the plant; A − B·K0·C has the eigenvalue {self._worst_pole(loop)}"
+            )
+
+    def _worst_pole(self, loop: ClosedLoop) -> str:
+        return words(loop.poles[np.argmin(margins(loop.poles, self.plant.discrete))])
+
+    def _level(self, K0: Matrix | None) -> float:
+        """The cost of the given K0, or of the problem's own start."""
+        K = self.start(0) if K0 is None else reading.read_gain(K0, "K0", self.pattern)
+        if K is None:
+            raise InputError("K0 must be given, since the plant is not stable without feedback")
+        self.starting_at(K)._check_start()
+        return self.objective(K)
+
+
+def stability(loop: ClosedLoop) -> Evidence:
+    """That the poles are inside the stable region by more than their rounding."""
+    return Evidence("instability of the poles", -loop.margin, -loop.lyapunov.resolution)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StabilisingGainResult(Result[Array, float]):
+    """A gain in `x`, and in `value` its stability margin, negated. The certificate is 0 or ∞."""
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        return {"margin": np.array([-self.value]), "K": self.x[None]}
+
+
+@attrs.frozen(init=False, eq=False)
+class StabilisingGain:
+    """Find any gain that stabilises the plant of `problem` and keeps to its pattern.
+
+    The search begins at `guess`, which need not stabilise; by default at the problem's K0, or zero.
+    """
+
+    problem: LQR
+    guess: Array
+
+    def __init__(self, problem: LQR, guess: Matrix | None = None) -> None:
+        inputs.instance(problem, LQR, "problem")
+        if guess is None:
+            guess = np.zeros(problem.shape) if problem.K0 is None else problem.K0
+        self.__attrs_init__(problem, reading.read_gain(guess, "guess", problem.pattern))
+
+    @property
+    def result_type(self) -> type[StabilisingGainResult]:
+        return StabilisingGainResult
+
+    def discounted(self, rate: float, K0: Array, /) -> LQR:
+        """For solvers: a problem whose stable gains are those with a margin above −rate.
+
+        Its plant is A − rate·I, or A and B over 1 + rate. Its weights are made positive definite,
+        so that the cost grows without bound as any pole nears that limit.
+        """
+        plant = self.problem.plant
+        identity, shrink = np.eye(len(plant.A)), 1 / (1 + rate) if plant.discrete else 1.0
+        A = shrink * plant.A if plant.discrete else plant.A - rate * identity
+        Q, R, Sigma = map(_made_definite, (plant.Q, plant.R, plant.Sigma))
+        data = {"A": A, "B": shrink * plant.B, "Q": Q, "R": R, "N": 0 * plant.N, "Sigma": Sigma}
+        shifted = Plant(**data, C=plant.C, pattern=plant.pattern, discrete=plant.discrete, units=np.ones(len(A)), excited=True)
+        return self.problem._with(**data, C=plant.C, K0=K0, _loops=Loops(shifted))
+
+    def answer(self, K: Array, *, otherwise: Status = Status.UNSTABLE) -> StabilisingGainResult:
+        """For solvers: the result for a gain."""
+        loop = self.problem.closed_loop(K)
+        found = loop.stable and not K[~self.problem.pattern].any()
+        return StabilisingGainResult(
+            x=np.array(K),
+            value=-loop.margin,
+            status=Status.CONVERGED if found else otherwise,
+            certificate=0.0 if found else math.inf,
+            tolerance=0.0,
+            detail="" if found else f"the gain leaves a pole at {self.problem._worst_pole(loop)}",
+        )
+
+    def evidence(self, result: StabilisingGainResult, tol: float, /) -> Iterator[Evidence]:
+        """The gain stabilises, and keeps to the pattern."""
+        inputs.shaped_as(result.x, self.problem.shape, "the result's gain")
+        yield stability(self.problem.closed_loop(result.x))
+        outside = np.count_nonzero(result.x[~self.problem.pattern])
+        yield Evidence("entries outside the pattern", outside, 0)
+
+    def disagreement(self, result: StabilisingGainResult, other: StabilisingGainResult) -> float:
+        """Any two stabilising gains agree."""
+        return float(result.converged != other.converged)
+
+
+def _made_definite(W: Array) -> Array:
+    if reading.is_definite(W, -1e-6):
+        return W
+    return np.asarray(np.abs(np.diag(W)).mean() * np.eye(len(W)) if np.diag(W).any() else np.eye(len(W)))

@@ -1,0 +1,118 @@
+"""The arguments of `LQR`, from the forms that people give them in."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.linalg import EPSILON
+from extremal.protocols import Array
+
+ROUNDING = 1e-10
+"""A negative eigenvalue this small, relative to the diagonal, is put down to rounding."""
+
+
+def is_system(value: object) -> bool:
+    """Whether it is a model of python-control or SciPy, rather than a matrix."""
+    return hasattr(value, "dt") and not hasattr(value, "__array__")
+
+
+def unpack(system: object, C: object, dt: object) -> tuple[object, object, object, object]:
+    """A, B, C and dt of a state-space object. A `C` that is given replaces the object's."""
+    if not all(hasattr(system, name) for name in "ABCD"):
+        raise InputError(
+            f"A must be a matrix or a state-space model; it is a {type(system).__name__}, "
+            "whose states Q cannot refer to"
+        )
+    A, B, own_C, D, own_dt = (getattr(system, name) for name in (*"ABCD", "dt"))
+    if C is None and np.any(D):
+        raise InputError(
+            "the model's D must be zero, since u = −Ky would depend on itself; "
+            "pass C to say what is measured"
+        )
+    if dt is None or (dt is True and own_dt):
+        dt = own_dt
+    elif own_dt is not None and period(dt) != period(own_dt) and not (own_dt is True and dt):
+        raise InputError(f"dt is {dt}, but the model's is {own_dt}")
+    elif own_dt is None and period(dt) and type(system).__module__.startswith("scipy"):
+        raise InputError(f"dt is {dt}, but the model is in continuous time")
+    return A, B, own_C if C is None else C, dt
+
+
+def period(dt: object) -> float | None:
+    """None for continuous time, which 0 also means. True is a period of 1."""
+    if dt is None or isinstance(dt, bool | np.bool_):
+        return 1.0 if dt else None
+    return inputs.number(dt, "dt", low=0) or None
+
+
+def per_state(value: object, name: str, n: int, axis: int) -> Array:
+    """A matrix with n entries along `axis`. A vector will do for one input or one output."""
+    values = inputs.array(value, name)
+    if values.ndim == 1 and values.size:
+        values = np.expand_dims(values, 1 - axis if values.size == n else axis)
+    values = inputs.matrix(values, name)
+    if values.shape[axis] != n:
+        raise InputError(
+            f"{name} must have a {('row', 'column')[axis]} for each of the {n} states; "
+            f"it has shape {np.shape(value)}"
+        )
+    return values
+
+
+def weight(value: object, name: str, size: int) -> Array:
+    """A symmetric matrix of this size. A number stands for that multiple of the identity."""
+    if value is None:
+        raise InputError(f"{name} must be given")
+    values = inputs.array(value, name)
+    if not values.ndim:
+        return inputs.frozen(values * np.eye(size))
+    values = inputs.symmetric(values, name)
+    inputs.shaped_as(values, (size, size), name)
+    return values
+
+
+def is_definite(W: Array, shift: float | None = None) -> bool:
+    """Whether W stays positive definite when its diagonal changes by the relative `shift`.
+
+    By default that is rounding's worth downwards. The units of the variables do not matter.
+    """
+    shift = -4 * len(W) * EPSILON if shift is None else shift
+    diagonal = np.diag(W)
+    if diagonal.min() <= 0 or np.count_nonzero(W) == len(W):
+        return bool(diagonal.min() > 0)
+    try:
+        np.linalg.cholesky(W + np.diag(shift * diagonal))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def check_definite(W: Array, name: str, *, strictly: bool) -> None:
+    """Refuse a weight that is indefinite, or with `strictly`, singular."""
+    floor = len(W) * EPSILON * (np.abs(W).max() or 1.0)
+    if is_definite(W) if strictly else is_definite(W + floor * np.eye(len(W)), ROUNDING):
+        return
+    lowest = np.linalg.eigvalsh(W)[0]
+    raise InputError(
+        f"{name} must be positive {'definite' if strictly else 'semidefinite'}; its smallest "
+        f"eigenvalue is {lowest:.3g}{', which is zero to rounding' if lowest > 0 else ''}"
+    )
+
+
+def read_pattern(value: object, shape: tuple[int, int]) -> NDArray[np.bool_]:
+    """True where the gain may differ from zero."""
+    values = inputs.shaped(value, "pattern", shape)
+    if (bad := (values != 0) & (values != 1)).any():
+        raise InputError(f"pattern must hold 0 and 1 only; {inputs.first('pattern', values, bad)}")
+    pattern: NDArray[np.bool_] = values == 1
+    pattern.flags.writeable = False
+    return pattern
+
+
+def read_gain(value: object, name: str, pattern: NDArray[np.bool_]) -> Array:
+    """A read-only gain that keeps to the pattern."""
+    K = inputs.shaped(value, name, pattern.shape)
+    if (bad := (K != 0) & ~pattern).any():
+        raise InputError(f"{name} must be zero outside the pattern; {inputs.first(name, K, bad)}")
+    return inputs.frozen(K)

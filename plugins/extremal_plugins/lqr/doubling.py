@@ -1,0 +1,71 @@
+"""The structure-preserving doubling algorithm for X = H + AᵀX(I + GX)⁻¹A.
+
+Each step doubles the horizon of the control problem that H solves, and is made of matrix products:
+
+    A ← A(I + GH)⁻¹A,     G ← G + A(I + GH)⁻¹GAᵀ,     H ← H + AᵀH(I + GH)⁻¹A.
+
+G is held as LLᵀ, where L has as few columns as rounding allows. With few inputs that is far fewer
+than n, and Woodbury's identity leaves three full products in a step.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+import extremal as ex
+
+STEPS = 64
+
+NEGLIGIBLE = 1e-6
+"""The norm of A at which the next step, which adds AᵀHA or less, no longer matters."""
+
+
+def _eliminated(A: ex.Array, L: ex.Array, H: ex.Array) -> tuple[ex.Array, ex.Array]:
+    """(I + LLᵀH)⁻¹A, and the factor of (I + LLᵀH)⁻¹LLᵀ."""
+    HL = H @ L
+    root = np.linalg.cholesky(np.eye(L.shape[1]) + L.T @ HL)
+    inverse = lapack.dtrtri(root, lower=1)[0].T
+    damped = L @ inverse
+    return A - damped @ ((HL @ inverse).T @ A), damped
+
+
+def _thinned(L: ex.Array) -> ex.Array:
+    """A factor of LLᵀ with no more columns than its rank, by Cholesky's method with pivoting."""
+    if 4 * L.shape[1] < len(L):
+        return L
+    lengths = np.sqrt(np.einsum("ij,ij->i", L, L))[:, None]
+    unit = L / np.where(lengths > 0, lengths, 1.0)
+    factor, order, rank, _ = lapack.dpstrf((unit @ unit.T).T, overwrite_a=True)
+    thin = np.empty((len(L), max(rank, 1)))
+    thin[order - 1] = np.triu(factor[: thin.shape[1]]).T
+    return np.asarray(thin * lengths)
+
+
+def _cayley(A: ex.Array, L: ex.Array, Q: ex.Array) -> tuple[ex.Array, ex.Array, ex.Array]:
+    """The discrete problem with the same solution, in which a pole λ is (λ + γ)/(λ − γ).
+
+    γ is best midway between the slowest and the fastest closed-loop pole, on a logarithmic scale.
+    """
+    typical = float(np.linalg.norm(A)) / math.sqrt(len(A))
+    fastest = math.hypot(typical, math.sqrt(abs(np.vdot(L, Q @ L))))
+    # The odd factor keeps γ off the eigenvalues of an A with round entries.
+    gamma = 1.137 * math.sqrt(fastest * (typical or fastest))
+    J = np.linalg.inv(A - gamma * np.eye(len(A)))
+    reduced, damped = _eliminated(J, J @ L, Q)
+    reduced *= 2 * gamma
+    return np.eye(len(A)) + reduced, math.sqrt(2 * gamma) * damped, J.T @ (Q @ reduced)
+
+
+def doubling(A: ex.Array, B: ex.Array, Q: ex.Array, R: ex.Array, discrete: bool) -> ex.Array:
+    """The stabilising Riccati solution, if Q sees every unstable mode. It may raise LinAlgError."""
+    L, H = np.linalg.solve(np.linalg.cholesky(R), B.T).T, Q
+    if not discrete:
+        A, L, H = _cayley(A, L, Q)
+    for _ in range(STEPS):
+        H = (H + H.T) / 2
+        if not NEGLIGIBLE < np.linalg.norm(A) < math.inf:
+            break
+        reduced, damped = _eliminated(A, L, H)
+        A, L, H = A @ reduced, _thinned(np.hstack([L, A @ damped])), H + A.T @ (H @ reduced)
+    return H
