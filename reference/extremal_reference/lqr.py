@@ -49,7 +49,7 @@ class _Cost:
 
     def hessian_action(self, K: ex.Array, direction: ex.Array) -> ex.Array:
         """By a complex step, which is exact to rounding and needs no further formula."""
-        return self.gradient(K + 1e-30j * direction).imag * 1e30  # type: ignore[arg-type]
+        return self.gradient(K + 1e-30j * direction).imag * 1e30
 
     def improvement(self, K: ex.Array) -> tuple[ex.Array, ex.Array]:
         """W and M, such that KC − W⁻¹M is the best state feedback against the cost of K."""
@@ -62,7 +62,7 @@ class _Cost:
         """Kleinman's step for state feedback, and otherwise Newton's."""
         if self.problem.is_state_feedback:
             return K - np.linalg.solve(*self.improvement(K))
-        direction = newton_step(self, K, self.problem.pattern * 1.0)
+        direction = newton_step(self, K, self.problem.pattern.astype(float))
         return backtrack(self, K, lambda t: K + t * direction)
 
     def _loop(self, K: ex.Array) -> tuple[ex.Array, ex.Array]:

@@ -17,7 +17,10 @@ import extremal as ex
 
 STEPS = 64
 
-NEGLIGIBLE = 1e-6
+SLOWEST = 0.137
+"""A guess at the slowest pole over a typical one. It is odd, to keep γ off round eigenvalues."""
+
+NEGLIGIBLE = 1e-5
 """The norm of A at which the next step, which adds AᵀHA or less, no longer matters."""
 
 
@@ -34,6 +37,10 @@ def _thinned(L: ex.Array) -> ex.Array:
     """A factor of LLᵀ with no more columns than its rank, by Cholesky's method with pivoting."""
     if 4 * L.shape[1] < len(L):
         return L
+    if L.shape[1] == 2 * len(L):  # The rank was full already, so pivots are not likely to pay.
+        factor, failed = lapack.dpotrf((L @ L.T).T, overwrite_a=True)
+        if not failed:
+            return np.asarray(factor.T)
     lengths = np.sqrt(np.einsum("ij,ij->i", L, L))[:, None]
     unit = L / np.where(lengths > 0, lengths, 1.0)
     factor, order, rank, _ = lapack.dpstrf((unit @ unit.T).T, overwrite_a=True)
@@ -48,10 +55,10 @@ def _cayley(A: ex.Array, L: ex.Array, Q: ex.Array) -> tuple[ex.Array, ex.Array, 
     γ is best midway between the slowest and the fastest closed-loop pole, on a logarithmic scale.
     """
     typical = float(np.linalg.norm(A)) / math.sqrt(len(A))
-    fastest = math.hypot(typical, math.sqrt(abs(np.vdot(L, Q @ L))))
-    # The odd factor keeps γ off the eigenvalues of an A with round entries.
-    gamma = 1.137 * math.sqrt(fastest * (typical or fastest))
-    J = np.linalg.inv(A - gamma * np.eye(len(A)))
+    loops = L.T @ Q @ L
+    fastest = math.hypot(typical, float(np.linalg.norm(loops)) / math.sqrt(abs(loops.trace()) or 1))
+    gamma = math.sqrt(fastest * (SLOWEST * typical or fastest))
+    J = np.asarray(np.linalg.inv(A - gamma * np.eye(len(A))), dtype=float)
     reduced, damped = _eliminated(J, J @ L, Q)
     reduced *= 2 * gamma
     return np.eye(len(A)) + reduced, math.sqrt(2 * gamma) * damped, J.T @ (Q @ reduced)
@@ -67,5 +74,7 @@ def doubling(A: ex.Array, B: ex.Array, Q: ex.Array, R: ex.Array, discrete: bool)
         if not NEGLIGIBLE < np.linalg.norm(A) < math.inf:
             break
         reduced, damped = _eliminated(A, L, H)
-        A, L, H = A @ reduced, _thinned(np.hstack([L, A @ damped])), H + A.T @ (H @ reduced)
+        earlier, A, H = A, A @ reduced, H + A.T @ (H @ reduced)
+        if np.linalg.norm(A) > NEGLIGIBLE:
+            L = _thinned(np.hstack([L, earlier @ damped]))
     return H

@@ -83,7 +83,9 @@ class Multistart:
             minima = _minima(results)
             enough = self.starts is None and count + 1 >= STARTS_PER_MINIMUM * minima
             stabilised = sum(math.isfinite(result.value) for result in results)
-            if context.halted or (minima and (count + 1 >= starts or (enough and 2 * stabilised > count))):
+            if context.halted or (
+                minima and (count + 1 >= starts or (enough and 2 * stabilised > count))
+            ):
                 return
 
     def _continued(self, first: ex.LQRResult, context: ex.Context) -> ex.LQRResult:
@@ -100,7 +102,9 @@ class Multistart:
         return attrs.evolve(rest, iterations=iterations, history=(*first.history, *later))
 
 
-def _guess(problem: ex.LQR, results: list[ex.LQRResult], rng: np.random.Generator) -> ex.Array | None:
+def _guess(
+    problem: ex.LQR, results: list[ex.LQRResult], rng: np.random.Generator
+) -> ex.Array | None:
     """First the problem's own start; then random gains, with every third near the best so far."""
     if not results:
         return None

@@ -40,12 +40,12 @@ def _by_modes(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Arr
 
     def contracted(first: ex.Array, second: ex.Array) -> ex.Array:
         # The result is real, so half of a complex product will do.
-        mixed = first @ kernel
-        return np.hstack([mixed.real, -mixed.imag]) @ np.hstack([second.real, second.imag]).T
+        mixed, parts = first @ kernel, np.hstack([second.real, second.imag])
+        return np.asarray(np.hstack([mixed.real, -mixed.imag]) @ parts.T)
 
     straight = contracted(pairs(0, 0), pairs(1, 1)).reshape(m, m, r, r)
     crossed = contracted(pairs(1, 0), pairs(0, 1)).reshape(r, m, m, r)
-    return straight.transpose(0, 2, 1, 3) + crossed.transpose(2, 0, 1, 3)
+    return np.asarray(straight.transpose(0, 2, 1, 3) + crossed.transpose(2, 0, 1, 3))
 
 
 def _response(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Array) -> ex.Array:

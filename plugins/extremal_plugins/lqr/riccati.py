@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 import extremal as ex
-from extremal.kit import ClosedLoop, Iterate, Plant, drive, inputs, relative
+from extremal.kit import ClosedLoop, Iterate, Plant, drive, inputs, norm, relative
 from extremal_plugins.lqr.doubling import doubling
 
 RANK = 1e-7
@@ -135,7 +135,7 @@ def _kleinman(
         context.count(2)
         step = _divided(loop.M, loop.W)
         # The cost does not see the states that Σ leaves at rest, but the step does.
-        change = float(relative(np.linalg.norm(step), float(np.linalg.norm(loop.F))))
+        change = float(relative(norm(step.ravel()), norm(loop.F.ravel())))
         certificate = max(loop.stationarity(loop.gradient), change if np.any(loop.F) else 0.0)
         yield Iterate(loop.K, loop.value, certificate, merit=certificate)
         setbacks += certificate >= least and loop.value >= lowest - 1e-9 * abs(lowest)

@@ -28,7 +28,7 @@ STAGES = 60
 
 @attrs.frozen(kw_only=True)
 class Shift:
-    """Continuation from the guess, and then from random gains. Its descent has the role "descent"."""
+    """Continuation from the guess, and then from random gains. Its part has the role "descent"."""
 
     attempts: int = attrs.field(default=20, validator=inputs.is_count)
     max_iter: int = attrs.field(default=2000, validator=inputs.is_count)

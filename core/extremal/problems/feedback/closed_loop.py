@@ -162,7 +162,7 @@ class ClosedLoop:
         """The inner product ⟨E, WEZ⟩ on the gains that keep to the pattern."""
         Z = self.Z
         if not self.plant.excited:
-            # An output that Σ does not excite is left with rounding, which is no unit to measure in.
+            # An output that Σ does not excite holds only rounding, which is no unit of length.
             floor = NULL * np.sum(self.plant.C**2, axis=1) * np.abs(self.Y).max()
             Z = Z + np.diag(floor)
         return Metric(self.W, Z, self.plant.pattern)
@@ -174,7 +174,7 @@ class ClosedLoop:
         return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
 
     def stride(self, direction: Array) -> float:
-        """The t at which t·direction would add inputs that alone cost a quarter of the whole."""
+        """The t at which the inputs that t·direction adds would cost a quarter of the whole."""
         effort = float(np.vdot(self.W @ direction, direction @ self.Z))
         return math.sqrt(self.size / effort) / 2 if effort > 0 and self.size else math.inf
 

@@ -26,7 +26,9 @@ def smoothness(problem: LQR, level: float) -> float:
 def gradient_domination(problem: LQR, level: float) -> float:
     """μ = λ₁(R)·λ₁(Σ)²·λ₁(Q) / (8f*·(‖A‖ + ‖B‖²f₀/(λ₁(Σ)λ₁(R)))²)."""
     if not problem.is_state_feedback:
-        raise InputError("gradient domination holds for state feedback only, without C or a pattern")
+        raise InputError(
+            "gradient domination holds for state feedback only, without C or a pattern"
+        )
     q, r, sigma = _least_eigenvalues(problem)
     A, B = (float(np.linalg.norm(M, 2)) for M in (problem.A, problem.B))
     optimum = problem.lower_bound() or level

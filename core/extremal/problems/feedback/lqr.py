@@ -297,7 +297,7 @@ class LQR:
     def _check_start(self) -> None:
         if self.K0 is not None and not (loop := self.closed_loop(self.K0)).stable:
             raise InputError(
-                f"K0 must stabilise the plant; A − B·K0·C has the eigenvalue {self._worst_pole(loop)}"
+                f"K0 must be stabilising; A − B·K0·C has the eigenvalue {self._worst_pole(loop)}"
             )
 
     def _worst_pole(self, loop: ClosedLoop) -> str:
@@ -356,7 +356,14 @@ class StabilisingGain:
         A = shrink * plant.A if plant.discrete else plant.A - rate * identity
         Q, R, Sigma = map(_made_definite, (plant.Q, plant.R, plant.Sigma))
         data = {"A": A, "B": shrink * plant.B, "Q": Q, "R": R, "N": 0 * plant.N, "Sigma": Sigma}
-        shifted = Plant(**data, C=plant.C, pattern=plant.pattern, discrete=plant.discrete, units=np.ones(len(A)), excited=True)
+        shifted = Plant(
+            **data,
+            C=plant.C,
+            pattern=plant.pattern,
+            discrete=plant.discrete,
+            units=np.ones(len(A)),
+            excited=True,
+        )
         return self.problem._with(**data, C=plant.C, K0=K0, _loops=Loops(shifted))
 
     def answer(self, K: Array, *, otherwise: Status = Status.UNSTABLE) -> StabilisingGainResult:
@@ -387,4 +394,6 @@ class StabilisingGain:
 def _made_definite(W: Array) -> Array:
     if reading.is_definite(W, -1e-6):
         return W
-    return np.asarray(np.abs(np.diag(W)).mean() * np.eye(len(W)) if np.diag(W).any() else np.eye(len(W)))
+    return np.asarray(
+        np.abs(np.diag(W)).mean() * np.eye(len(W)) if np.diag(W).any() else np.eye(len(W))
+    )

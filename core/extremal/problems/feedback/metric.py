@@ -23,7 +23,11 @@ class Metric:
             self._roots = [(_Root(W), _Root(Z))]
             self._blocks = [np.ix_(range(len(W)), range(len(Z)))]
         else:
-            self._blocks = [np.ix_([i], np.flatnonzero(row)) for i, row in enumerate(pattern) if row.any()]
+            self._blocks = [
+                np.ix_(np.array([i]), np.flatnonzero(row))
+                for i, row in enumerate(pattern)
+                if row.any()
+            ]
             self._roots = [(_Root(W[i, i]), _Root(Z[j.T, j])) for i, j in self._blocks]
 
     def forward(self, coordinates: Array) -> Array:
@@ -67,5 +71,3 @@ class _Root:
             values, vectors = np.linalg.eigh(unit)
             self.whole = scale[:, None] * vectors / np.sqrt(np.maximum(values, NULL))
             self.kept = self.whole * (values > NULL)
-
-

@@ -17,7 +17,7 @@ SINGULAR = 50 * EPSILON
 SUSPECT = 1e-4
 """A mode is examined if its coupling, or its distance to another, is relatively this small."""
 
-EXAMINED, REFINEMENTS = 8, 4
+EXAMINED, REFINEMENTS, POWERS = 8, 4, 24
 
 
 def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
@@ -43,7 +43,9 @@ def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
 
 def words(mode: complex) -> str:
     """An eigenvalue for a message, with its conjugate."""
-    real, imaginary = (part if abs(part) > 1e-7 * abs(mode) else 0 for part in (mode.real, mode.imag))
+    real, imaginary = (
+        part if abs(part) > 1e-7 * abs(mode) else 0 for part in (mode.real, mode.imag)
+    )
     return f"{real:.6g} ± {abs(imaginary):.6g}j" if imaginary else f"{real:.6g}"
 
 
@@ -55,6 +57,8 @@ def _hidden_mode(A: Array, C: Array, discrete: bool, *, edge: bool = False) -> c
         return None  # ‖x‖² is a Lyapunov function, which spares the eigenvalues.
     lengths = np.linalg.norm(C, axis=1, keepdims=True)
     C = C / np.where(lengths > 0, lengths, 1.0)
+    if _is_plainly_observable(A, C):
+        return None
     for mode in _suspects(A, C, size, discrete, edge):
         distance = np.inf
         for _ in range(REFINEMENTS):
@@ -69,6 +73,24 @@ def _hidden_mode(A: Array, C: Array, discrete: bool, *, edge: bool = False) -> c
             # A repeated eigenvalue has few right digits; the near null vector gives more.
             distance, mode = values[-1], complex(vectors[-1] @ A @ vectors[-1].conj())
     return None
+
+
+def _is_plainly_observable(A: Array, C: Array) -> bool:
+    """Whether C, CA, CA², … have full rank by a wide margin. With many rows, that is soon seen."""
+    count = -(-2 * len(A) // len(C))
+    if count > POWERS:
+        return False
+    vector = np.cos(np.arange(len(A)))
+    for _ in range(8):
+        vector = A.T @ (A @ vector)
+        vector /= np.linalg.norm(vector) or 1.0
+    # With a norm near 1, the powers cannot blow rounding up into the trace of a hidden mode.
+    unit, blocks = A / (np.linalg.norm(A @ vector) or np.abs(A).sum() or 1.0), [C]
+    for _ in range(count - 1):
+        blocks.append(blocks[-1] @ unit)
+    rows = np.vstack(blocks)
+    gram = rows.T @ rows
+    return is_definite(gram - 1e-12 * np.trace(gram) * np.eye(len(A)))
 
 
 def _suspects(A: Array, C: Array, size: float, discrete: bool, edge: bool) -> Iterator[complex]:

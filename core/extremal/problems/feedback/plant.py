@@ -77,7 +77,9 @@ def _units(A: Array, reach: Array, weight: Array) -> Array:
         s = min(starts, key=lambda s: float(np.nan_to_num(np.sum(sides(s)), nan=np.inf)))
         for _ in range(SWEEPS):
             row, column = sides(s)
-            change = np.nan_to_num(np.log2((row + diagonal) / (column + diagonal)) / 4, False, 0, 0, 0)
+            change = np.nan_to_num(
+                np.log2((row + diagonal) / (column + diagonal)) / 4, False, 0, 0, 0
+            )
             s = s * 2**change
             if np.abs(change).max() < 2 * SETTLED:
                 break

@@ -48,14 +48,14 @@ def period(dt: object) -> float | None:
 
 def per_state(value: object, name: str, n: int, axis: int) -> Array:
     """A matrix with n entries along `axis`. A vector will do for one input or one output."""
-    values = inputs.array(value, name)
+    values = given = inputs.array(value, name)
     if values.ndim == 1 and values.size:
         values = np.expand_dims(values, 1 - axis if values.size == n else axis)
     values = inputs.matrix(values, name)
     if values.shape[axis] != n:
         raise InputError(
             f"{name} must have a {('row', 'column')[axis]} for each of the {n} states; "
-            f"it has shape {np.shape(value)}"
+            f"it has shape {given.shape}"
         )
     return values
 
