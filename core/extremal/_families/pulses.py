@@ -1,3 +1,6 @@
 """The names that this family adds to `extremal`."""
 
-__all__: list[str] = []
+from extremal.problems.pulses.problems import GatePulse, StateTransfer
+from extremal.problems.pulses.result import PulseResult
+
+__all__ = ["GatePulse", "PulseResult", "StateTransfer"]

@@ -1,0 +1,141 @@
+"""The quadratic model of the cost at a trajectory, and its minimiser within the bounds.
+
+A closed system's changes z are all carried to the final time, by the propagator of the current
+pulse. In that frame the transitions are the identity. An open system's propagator may be nearly
+singular, so its transitions stay.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from extremal import Array
+from extremal_plugins.pronto.riccati import factorise, substitute
+from extremal_plugins.pronto.trajectory import Trajectory
+
+RIGID = 1e60
+"""The damping that holds an entry at its bound. Cholesky's method loses nothing to it."""
+
+EXCHANGES, ROUNDS = 6, 12
+"""The guesses at the active bounds that may also release some, and all the guesses."""
+
+
+class Change(NamedTuple):
+    """A change ν of the pulse, with what it does to the states to first order."""
+
+    pulse: Array
+    final: Array
+    reach: float
+    """The largest ‖z_k‖, as a root mean square over the members."""
+
+
+@attrs.frozen
+class Factors:
+    """A positive definite Hessian, factorised."""
+
+    model: "Model"
+    L: Array
+    Y: Array
+
+    def minimiser(self, gradient: Array, end: Array | None = None) -> Change:
+        """Of ½νᵀHν + ⟨gradient, ν⟩ + ⟨end, z_N⟩."""
+        model, system = self.model, self.model.point.system
+        step, final = np.array(gradient, order="C"), np.zeros((1, self.Y.shape[2]))
+        end = np.zeros(final.shape) if end is None else end.reshape(final.shape).copy()
+        reach = system.run(substitute, model.transitions, model.B, self.L, self.Y, step, end, final)
+        return Change(step, final.reshape(system.shape), reach / np.sqrt(system.shape[0]))
+
+
+class Direction(NamedTuple):
+    """A descent direction that stays within the bounds, and the Hessian that gave it."""
+
+    change: Change
+    slope: float
+    """Dg·ν, which is negative."""
+    factors: Factors
+
+
+class Model:
+    """The linear-quadratic problem at a trajectory."""
+
+    def __init__(self, point: Trajectory) -> None:
+        self.point, system = point, point.system
+        members, _, width = system.shape
+        times = len(system.problem.times)
+        self.transitions = np.empty((0, members, width, width))
+        self.F = np.empty((times, members, 0, width))
+        if system.is_open:
+            self.transitions = np.tile(np.eye(width), (times, members, 1, 1))
+            system.sweep(point.exponents, self.transitions, 0)
+            self.transitions = np.array(self.transitions.swapaxes(2, 3), order="C")
+        elif len(system.forbidden):
+            shares = np.sqrt(system.weighted(np.ones(1)))
+            self.F = shares * (system.forbidden.view(complex) @ self._frames).view(float)
+        self.B = self._carried(point.B, slice(1, None))
+
+    @cached_property
+    def _frames(self) -> np.typing.NDArray[np.complex128]:
+        """For each time, the matrix that takes rows from then to the final time."""
+        system = self.point.system
+        members, _, width = system.shape
+        basis = np.zeros((len(system.problem.times), members, width // 2, width))
+        basis[-1] = np.eye(width)[::2]
+        frames = system.sweep(self.point.exponents, basis, -1).states.view(complex)
+        return np.conjugate(frames, out=frames).swapaxes(2, 3)
+
+    def _carried(self, columns: Array, times: slice) -> Array:
+        if not self.point.system.is_open:
+            columns = (columns.view(complex) @ self._frames[times, None]).view(float)
+        return columns.reshape(*columns.shape[:2], -1)
+
+    @cached_property
+    def _S(self) -> Array:
+        return self._carried(self.point.S, slice(-1))
+
+    def factors(self, damping: Array | float, *, exact: bool) -> Factors | None:
+        """Of the Hessian plus damping·metric, or None if that is not positive definite.
+
+        If not `exact`, the Hessian is the paper's quasi-Newton one, which leaves out S and R.
+        """
+        system = self.point.system
+        intervals, controls, size = self.B.shape
+        L = self.point.R.copy() if exact else np.zeros((intervals, controls, controls))
+        L[:, range(controls), range(controls)] += (1 + damping) * system.problem.metric
+        P = np.zeros((size, size)) if exact and system.is_open else system.terminal.copy()
+        S, Y = self._S if exact else self.B[:0], np.empty(self.B.shape)
+        positive = system.run(factorise, P, self.transitions, self.F, self.B, S, L, Y)
+        return Factors(self, L, Y) if positive else None
+
+    def held(self) -> np.typing.NDArray[np.bool_]:
+        """The entries that the gradient presses against a bound."""
+        pulse, gradient = self.point.pulse, self.point.gradient
+        low, high = self.point.system.problem.bounds.T
+        return np.asarray(
+            (pulse <= low) & (gradient > 0) | (pulse >= high) & (gradient < 0) | (low == high)
+        )
+
+    def direction(self, damping: float, *, exact: bool) -> Direction | None:
+        """The damped model's minimiser, by a primal-dual active-set method, if that descends."""
+        point, problem = self.point, self.point.system.problem
+        least, most = (bound - point.pulse for bound in problem.bounds.T[:, None])
+        held, fixed = self.held(), np.zeros(problem.shape)
+        for attempt in range(ROUNDS):
+            factors = self.factors(np.where(held, RIGID, damping), exact=exact)
+            if factors is None:
+                return None
+            pull = np.where(held, -RIGID * problem.metric * fixed, point.gradient)
+            change = factors.minimiser(pull)
+            step = np.where(held, fixed, change.pulse)
+            fixed = np.clip(step, least, most)
+            following = held | (fixed != step)
+            if held.any() and attempt < EXCHANGES:
+                force = point.gradient + point.hessian_action(step, exact=exact)
+                force += damping * problem.metric * step
+                following &= ~(held & np.where(force > 0, step > least, step < most))
+            if (following == held).all():
+                break
+            held = following
+        slope = float(np.vdot(point.gradient, fixed))
+        return Direction(change._replace(pulse=fixed), slope, factors) if slope < 0 else None

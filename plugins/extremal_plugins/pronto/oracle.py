@@ -1,0 +1,45 @@
+"""The cost of a pulse and its exact derivatives. A quasi-Newton method on these is GRAPE."""
+
+import math
+
+import attrs
+import numpy as np
+
+import extremal as ex
+from extremal import Array
+from extremal_plugins.pronto.system import Problem, System
+from extremal_plugins.pronto.trajectory import Trajectory
+
+
+class _Derivatives:
+    """Keeps the last trajectory, since a solver asks several things of one pulse."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._last: Trajectory | None = None
+
+    def value(self, x: Array, /) -> float:
+        return self._at(x).value
+
+    def gradient(self, x: Array, /) -> Array:
+        point = self._at(x)
+        return point.gradient.copy() if math.isfinite(point.value) else np.full(x.shape, np.nan)
+
+    def hessian_action(self, x: Array, direction: Array, /) -> Array:
+        point = self._at(x)
+        finite = math.isfinite(point.value)
+        return point.hessian_action(direction) if finite else np.full(x.shape, np.nan)
+
+    def _at(self, x: Array) -> Trajectory:
+        point = self._last
+        if point is None or not np.array_equal(point.pulse, x):
+            self._last = point = Trajectory(self._system, np.array(x, float, order="C"))
+        return point
+
+
+@attrs.frozen
+class Costate:
+    """The gradient and the Hessian action, each by one sweep forwards and one backwards."""
+
+    def bind(self, problem: Problem, context: ex.Context) -> ex.Oracle:
+        return _Derivatives(System(problem, context, counts=False))

@@ -1,0 +1,65 @@
+"""What the solvers share: their options, the start, the stopping rule and the result."""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import attrs
+from attrs.validators import optional
+
+import extremal as ex
+from extremal import Array, kit
+from extremal.kit import inputs
+from extremal_plugins.pronto.system import Problem, System
+from extremal_plugins.pronto.trajectory import Trajectory
+
+Iterates: TypeAlias = Iterator[kit.Iterate[Array]]
+
+MARGIN = 0.999
+"""A run goes this much below its goal, so that the problem's own simulation agrees."""
+
+
+@attrs.frozen(kw_only=True)
+class PulseSolver:
+    """A method that yields trajectories of falling cost."""
+
+    tol: float = attrs.field(default=1e-12, validator=inputs.is_positive)
+    """The fall in cost that the gradient may still promise, relative to the cost."""
+    infidelity: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    """Stop at this infidelity. A minimum of the cost that falls short of it is then a stall."""
+    max_iter: int = attrs.field(default=1000, validator=inputs.is_count)
+    seed: int = attrs.field(default=0, validator=inputs.is_seed)
+    """For the guess, where the problem has none, and for the way off a saddle."""
+
+    def solve(self, problem: Problem, context: ex.Context) -> ex.PulseResult:
+        context.check_choices()
+        start = Trajectory(System(problem, context), problem.start(self.seed).copy())
+        goal = MARGIN * (self.infidelity or self.tol)
+        run = kit.drive(self._iterates(start), context, tol=goal, max_iter=self.max_iter)
+        result = problem.answer(
+            run.best.state, tol=self.tol, otherwise=run.status, infidelity=self.infidelity
+        )
+        return attrs.evolve(result, iterations=run.iterations, history=run.history)
+
+    def _points(self, start: Trajectory) -> Iterator[tuple[Trajectory, bool]]:
+        """Each trajectory from `start` on, and whether it is known to be a saddle."""
+        raise NotImplementedError
+
+    def _is_stationary(self, point: Trajectory) -> bool:
+        return point.certificate <= MARGIN * self.tol
+
+    def _is_enough(self, point: Trajectory) -> bool:
+        return self.infidelity is not None and point.infidelity <= MARGIN * self.infidelity
+
+    def _iterates(self, start: Trajectory) -> Iterates:
+        value = start.value
+        if not math.isfinite(value):
+            yield kit.Iterate(start.pulse, value, math.inf)
+            return
+        for point, is_saddle in self._points(start):
+            # A step whose gain is below the rounding of the cost must not show as a rise.
+            value = min(value, point.value)
+            if self.infidelity is not None:
+                yield kit.Iterate(point.pulse, value, point.infidelity)
+            else:
+                yield kit.Iterate(point.pulse, value, math.inf if is_saddle else point.certificate)
