@@ -10,17 +10,44 @@ These functions are compiled, and also run as they are where numba does not.
 
 import math
 from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from extremal import Array
 from extremal.kit import Index
+
+Pattern: TypeAlias = NDArray[np.uint32]
+"""A (row, column) for each of some entries."""
 
 TRUNCATION = 1e-17
 """The series ends before a term that is certainly smaller than this."""
 
 LONGEST_STEP = 2.0
 """The largest ‖A‖ for one series. Its terms then cancel no more than one digit."""
+
+SHORT_STEP = 0.25
+"""The ‖A‖ at which a further halving saves less in the series than its squaring costs."""
+
+BLAS_CALL, BLAS_ENTRY, BLAS_PRODUCT = 100.0, 0.15, 0.025
+"""The price of a call to BLAS, of each entry of its matrix, and of each multiplication there, in
+multiplications of a plain loop over the entries that are not zero."""
+
+
+class Generators(NamedTuple):
+    """The G_j of each member of an ensemble."""
+
+    each: Array
+    """(members, 1 + controls, width, width)."""
+    controls: Array
+    """G_1 … G_m side by side, as (members, width, controls·width)."""
+    norms: Array
+    """(members, 1 + controls)."""
+    pattern: Pattern
+    """The entries that are not zero in some G_j."""
+    control_pattern: Pattern
+    """Those of `controls`."""
 
 
 @cache
@@ -34,78 +61,122 @@ def links_for(controls: int, order: int) -> Index:
 
 
 def add(target: Array, factor: float, source: Array) -> None:
-    """target += factor·source, for contiguous arrays of one size."""
-    flat = target.reshape(-1)
-    flat += factor * source.reshape(-1)
+    """target += factor·source, for contiguous matrices of one shape."""
+    into, added = target.ravel(), source.ravel()
+    for i in range(len(into)):
+        into[i] += factor * added[i]
 
 
-def flow(G: Array, norms: Array, exponents: Array, links: Index, x: Array) -> Array:
-    """The jet of x·exp(A). `norms` bounds the G_j."""
+def flow(G: Generators, member: int, exponents: Array, links: Index, x: Array) -> Array:
+    """The jet of x·exp(A), as (blocks·rows, width)."""
     rows, width = x.shape
     size = 0.0
-    for j in range(len(G)):
-        size += abs(exponents[j]) * norms[j]
+    for j in range(len(exponents)):
+        size += abs(exponents[j]) * G.norms[member, j]
     steps = max(math.ceil(size / LONGEST_STEP), 1)
     # Many steps cost more than it does to halve the interval, and square its whole propagator.
-    halvings = math.ceil(math.log2(steps)) if steps * rows > 2 * width else 0
+    halvings = math.ceil(math.log2(size / SHORT_STEP)) if steps * rows > width else 0
     fraction = 0.5**halvings if halvings else 1 / steps
     A = np.zeros((width, width))
-    for j in range(len(G)):
-        add(A, fraction * exponents[j], G[j])
+    for j in range(len(exponents)):
+        add(A, fraction * exponents[j], G.each[member, j])
     blocks = links[-1, 0] + 1 if len(links) else 1
-    jet = np.zeros((blocks, rows, width))
-    if not halvings:
-        add(jet[0], 1.0, x)
-        for _ in range(steps):
-            _series(A, G, links, jet, size * fraction, fraction)
-        return jet
-    whole = np.zeros((blocks, width, width))
-    for i in range(width):
-        whole[0, i, i] = 1.0
-    _series(A, G, links, whole, size * fraction, fraction)
-    for _ in range(halvings):
-        whole = _squared(whole, links)
-    for block in range(blocks):
-        np.dot(x, whole[block], jet[block])
-    return jet
+    start = np.eye(width) if halvings else x
+    jet = np.zeros((blocks * len(start), width))
+    add(jet[: len(start)], 1.0, start)
+    for _ in range(1 if halvings else steps):
+        _series(A, G, member, links, jet, len(start), size * fraction, fraction)
+    return _squared(jet, links, halvings, x) if halvings else jet
 
 
-def _series(A: Array, G: Array, links: Index, jet: Array, size: float, fraction: float) -> None:
+def _series(
+    A: Array,
+    G: Generators,
+    member: int,
+    links: Index,
+    jet: Array,
+    rows: int,
+    size: float,
+    fraction: float,
+) -> None:
     """Move a jet, in place, through the `fraction` of the interval that A stands for."""
-    blocks, rows, width = jet.shape
-    term, following, product = jet.copy(), np.empty(jet.shape), np.empty((rows, width))
-    # Each derivative takes one factor ‖A‖ from a term, so its series is one term longer.
-    spare = 0 if blocks == 1 else 1 if blocks == len(G) else 2
-    power, bound, factor = 0, 1.0, 1.0
+    width, controls = len(A), G.controls[member]
+    order = 0 if not len(links) else 2 if links[-1, 2] else 1
+    term, following = jet.copy(), np.empty(jet.shape)
+    sources = term[: rows * (links[-1, 2] + 1) if order else 0]
+    products = np.empty((len(sources), controls.shape[1]))
+    total, old, new, gained = jet.ravel(), term.ravel(), following.ravel(), products.ravel()
+    sparse = _is_sparse(len(term), A.size, len(G.pattern))
+    sparse_controls = _is_sparse(len(sources), controls.size, len(G.control_pattern))
+    power, bound = 0, 1.0
     while bound > TRUNCATION:
-        np.dot(term.reshape(blocks * rows, width), A, following.reshape(blocks * rows, width))
+        if sparse:
+            _sparse_dot(term, A, G.pattern, following)
+        else:
+            np.dot(term, A, following)
+        if order and sparse_controls:
+            _sparse_dot(sources, controls, G.control_pattern, products)
+        elif order:
+            np.dot(sources, controls, products)
         for link in range(len(links)):
-            np.dot(term[links[link, 2]], G[links[link, 1]], product)
-            add(following[links[link, 0]], fraction, product)
+            for row in range(rows):
+                to = np.uint64((links[link, 0] * rows + row) * width)
+                source = (links[link, 2] * rows + row) * controls.shape[1]
+                at = np.uint64(source + (links[link, 1] - 1) * width)
+                # Unsigned indices spare the test for negative ones, and so the loop is vectorised.
+                for i in range(np.uint64(width)):
+                    new[to + np.uint64(i)] += fraction * gained[at + np.uint64(i)]
         power += 1
-        factor /= power
-        add(jet, factor, following)
-        term, following = following, term
-        if power >= spare:
-            bound *= size / (power + 1 - spare)
+        factor = 1 / power
+        for i in range(len(total)):
+            old[i] = factor * new[i]
+            total[i] += old[i]
+        # Each derivative takes one factor ‖A‖ from a term, so its series is one term longer.
+        if power >= order:
+            bound *= size / (power + 1 - order)
 
 
-def _squared(jet: Array, links: Index) -> Array:
-    """The jet of a propagator's square, by the product rule."""
-    square = np.empty(jet.shape)
-    for block in range(len(jet)):
-        np.dot(jet[block], jet[0], square[block])
-    for block in range(1, len(jet)):
-        add(square[block], 1.0, np.dot(jet[0], jet[block]))
-    for link in range(len(links)):
-        if links[link, 2]:
-            add(square[links[link, 0]], 1.0, np.dot(jet[links[link, 2]], jet[links[link, 1]]))
-    return square
+def _is_sparse(rows: int, entries: int, nonzeros: int) -> bool:
+    return rows * nonzeros < BLAS_CALL + entries * (BLAS_ENTRY + BLAS_PRODUCT * rows)
+
+
+def _sparse_dot(a: Array, b: Array, pattern: Pattern, product: Array) -> None:
+    for i in range(len(a)):
+        for j in range(product.shape[1]):
+            product[i, j] = 0.0
+        for entry in range(len(pattern)):
+            k, column = pattern[entry, 0], pattern[entry, 1]
+            product[i, column] += a[i, k] * b[k, column]
+
+
+def _squared(jet: Array, links: Index, times: int, x: Array) -> Array:
+    """Square the jet of a propagator so many times, by the product rule, and apply it to x."""
+    rows, width = x.shape
+    blocks, product = len(jet) // width, np.empty((width, width))
+    for _ in range(times):
+        square = np.empty(jet.shape)
+        np.dot(jet, jet[:width], square)
+        for block in range(1, blocks):
+            np.dot(jet[:width], _block(jet, block, width), product)
+            add(_block(square, block, width), 1.0, product)
+        for link in range(len(links)):
+            to, j, source = links[link, 0], links[link, 1], links[link, 2]
+            if source:
+                np.dot(_block(jet, source, width), _block(jet, j, width), product)
+                add(_block(square, to, width), 1.0, product)
+        jet = square
+    applied = np.empty((blocks * rows, width))
+    for block in range(blocks):
+        np.dot(x, _block(jet, block, width), _block(applied, block, rows))
+    return applied
+
+
+def _block(jet: Array, block: int, rows: int) -> Array:
+    return jet[block * rows : (block + 1) * rows]
 
 
 def sweep(
-    G: Array,
-    norms: Array,
+    G: Generators,
     exponents: Array,
     links: Index,
     states: Array,
@@ -122,18 +193,20 @@ def sweep(
     (intervals, controls, members, rows, width). Of the second derivatives only the inner products
     with `partners` are kept: `second` gains them, as (intervals, pairs).
     """
-    intervals, controls = len(exponents), G.shape[1] - 1
+    intervals, controls = len(exponents), first.shape[1]
+    _, members, rows, _ = states.shape
     for count in range(intervals):
         k = intervals - 1 - count if direction < 0 else count
         origin = k + 1 if direction < 0 else k
-        for member in range(len(G)):
-            jet = flow(G[member], norms[member], exponents[k], links, states[origin, member])
+        for member in range(members):
+            jet = flow(G, member, exponents[k], links, states[origin, member])
             if direction == 0:
                 states[origin, member].fill(0.0)
-            add(states[origin + direction, member], 1.0, jet[0])
-            for block in range(1, len(jet)):
+            add(states[origin + direction, member], 1.0, jet[:rows])
+            for block in range(1, len(jet) // rows):
+                derivative = _block(jet, block, rows)
                 if block <= controls:
-                    add(first[k, block - 1, member], 1.0, jet[block])
+                    add(first[k, block - 1, member], 1.0, derivative)
                 else:
-                    partner = partners[k + 1, member].reshape(-1)
-                    second[k, block - 1 - controls] += np.dot(jet[block].reshape(-1), partner)
+                    partner = partners[k + 1, member].ravel()
+                    second[k, block - 1 - controls] += np.dot(derivative.ravel(), partner)

@@ -17,8 +17,8 @@ from attrs.validators import optional
 
 from extremal import Array
 from extremal.kit import Index, inputs
-from extremal_plugins.pronto.flow import add, flow, links_for
-from extremal_plugins.pronto.runs import PulseSolver
+from extremal_plugins.pronto.flow import Generators, add, flow, links_for
+from extremal_plugins.pronto.runs import PulseSolver, Visit
 from extremal_plugins.pronto.trajectory import LARGEST_PHASE, Trajectory
 
 RETREATS = 40
@@ -35,12 +35,12 @@ class Krotov(PulseSolver):
     """Krotov's λ_a, as a weight on the update where the problem's weight is least. It is doubled
     whenever the cost would rise. By default it follows from the strength of the controls."""
 
-    def _points(self, start: Trajectory) -> Iterator[tuple[Trajectory, bool]]:
+    def _points(self, start: Trajectory) -> Iterator[Visit]:
         point, problem = start, start.system.problem
         least = problem.weight.min(axis=0)
         natural = 1 / (4 * np.ptp(problem.times) * problem.scales**2)
         damping = (self.step_weight or natural) / least
-        yield point, False
+        yield Visit(point)
         while not self._is_stationary(point):
             pulls = _pulls(point)
             for _ in range(RETREATS):
@@ -53,7 +53,7 @@ class Krotov(PulseSolver):
             if np.array_equal(trial.pulse, point.pulse):
                 return
             point = trial
-            yield point, False
+            yield Visit(point)
 
 
 def _pulls(point: Trajectory) -> Array:
@@ -78,14 +78,13 @@ def _updated(point: Trajectory, pulls: Array, damping: Array) -> Trajectory:
     aims = point.pulse - rates * problem.metric * point.pulse
     terms = np.stack([aims, rates * point.gains, point.gains, point.bends], axis=-1)
     pulse, states = point.pulse.copy(), point.states[0].copy()
-    operators = system.forward, system.norms, point.exponents.copy(), links_for(pulse.shape[1], 0)
+    operators = system.forward, point.exponents.copy(), links_for(pulse.shape[1], 0)
     system.run(update, *operators, states, pulls, terms, problem.bounds, pulse)
     return Trajectory(system, pulse)
 
 
 def update(
-    G: Array,
-    norms: Array,
+    G: Generators,
     exponents: Array,
     links: Index,
     states: Array,
@@ -102,14 +101,14 @@ def update(
     for k in range(len(pulse)):
         for j in range(pulse.shape[1]):
             aim, rate, gain, bend = terms[k, j]
-            pull = np.dot(pulls[k, j].reshape(-1), states.reshape(-1))
+            pull = np.dot(pulls[k, j].ravel(), states.ravel())
             new = min(max(aim - rate * pull, bounds[j, 0]), bounds[j, 1])
             change, pulse[k, j] = new - pulse[k, j], new
             exponents[k, j + 1] += change * (gain + change * bend / 2)
-            if not abs(exponents[k, j + 1]) * norms[:, j + 1].max() < LARGEST_PHASE:
+            if not abs(exponents[k, j + 1]) * G.norms[:, j + 1].max() < LARGEST_PHASE:
                 pulse[k, j] = math.nan
                 return
-        for member in range(len(G)):
-            jet = flow(G[member], norms[member], exponents[k], links, states[member])
+        for member in range(len(states)):
+            jet = flow(G, member, exponents[k], links, states[member])
             states[member].fill(0.0)
-            add(states[member], 1.0, jet[0])
+            add(states[member], 1.0, jet)

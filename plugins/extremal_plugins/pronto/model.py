@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from extremal import Array
+from extremal.kit import Mask
 from extremal_plugins.pronto.riccati import factorise, substitute
 from extremal_plugins.pronto.trajectory import Trajectory
 
@@ -20,6 +21,9 @@ RIGID = 1e60
 
 EXCHANGES, ROUNDS = 6, 12
 """The guesses at the active bounds that may also release some, and all the guesses."""
+
+REFINEMENTS = 20
+"""The most steps of conjugate gradients."""
 
 
 class Change(NamedTuple):
@@ -55,6 +59,9 @@ class Direction(NamedTuple):
     slope: float
     """Dg·ν, which is negative."""
     factors: Factors
+    held: Mask
+    pull: Array
+    """What `factors.minimiser` turns into this direction."""
 
 
 class Model:
@@ -83,7 +90,8 @@ class Model:
         basis = np.zeros((len(system.problem.times), members, width // 2, width))
         basis[-1] = np.eye(width)[::2]
         frames = system.sweep(self.point.exponents, basis, -1).states.view(complex)
-        return np.conjugate(frames, out=frames).swapaxes(2, 3)
+        np.conjugate(frames, out=frames)
+        return frames.swapaxes(2, 3)
 
     def _carried(self, columns: Array, times: slice) -> Array:
         if not self.point.system.is_open:
@@ -108,7 +116,7 @@ class Model:
         positive = system.run(factorise, P, self.transitions, self.F, self.B, S, L, Y)
         return Factors(self, L, Y) if positive else None
 
-    def held(self) -> np.typing.NDArray[np.bool_]:
+    def held(self) -> Mask:
         """The entries that the gradient presses against a bound."""
         pulse, gradient = self.point.pulse, self.point.gradient
         low, high = self.point.system.problem.bounds.T
@@ -138,4 +146,41 @@ class Model:
                 break
             held = following
         slope = float(np.vdot(point.gradient, fixed))
-        return Direction(change._replace(pulse=fixed), slope, factors) if slope < 0 else None
+        if factors is None or not slope < 0:
+            return None
+        return Direction(change._replace(pulse=fixed), slope, factors, held, pull)
+
+    def refined(self, rough: Direction, damping: float) -> Direction | None:
+        """Newton's direction by conjugate gradients, from and with a quasi-Newton direction.
+
+        The Hessian need be positive only where the gradient leads. A symmetric problem keeps its
+        pulses symmetric, and the best of those may well be a saddle among all pulses.
+        """
+        point, problem = self.point, self.point.system.problem
+
+        def action(change: Array) -> Array:
+            return ~rough.held * (point.hessian_action(change) + damping * problem.metric * change)
+
+        residual = ~rough.held * point.gradient + action(rough.change.pulse)
+        pull, along, along_pull, previous = rough.pull, 0 * residual, 0 * residual, np.inf
+        for _ in range(REFINEMENTS):
+            descent = rough.factors.minimiser(residual).pulse
+            size = -float(np.vdot(residual, descent))
+            if size <= -rough.slope * point.certificate:
+                break
+            along = descent + size / previous * along
+            along_pull = residual + size / previous * along_pull
+            image = action(along)
+            if not (curvature := np.vdot(along, image)) > 0:
+                return None
+            pull, residual = (
+                pull + size / curvature * along_pull,
+                residual + size / curvature * image,
+            )
+            previous = size
+        change = rough.factors.minimiser(pull)
+        step = np.where(rough.held, rough.change.pulse, change.pulse)
+        slope, (low, high) = float(np.vdot(point.gradient, step)), problem.bounds.T
+        if not slope < 0 or (step != np.clip(step, low - point.pulse, high - point.pulse)).any():
+            return None
+        return rough._replace(change=change._replace(pulse=step), slope=slope, pull=pull)

@@ -1,29 +1,33 @@
 """Q-PRONTO: Newton's method on the pulse, with the descent direction from a Riccati recursion."""
 
-import math
 from collections.abc import Iterator
 
 import attrs
-import numpy as np
 
 from extremal.kit import inputs
-from extremal_plugins.pronto.model import Direction, Model
-from extremal_plugins.pronto.runs import PulseSolver
-from extremal_plugins.pronto.search import CORRECTED, PUBLISHED, Step, escape, search
+from extremal_plugins.pronto.damping import Damping
+from extremal_plugins.pronto.model import Model
+from extremal_plugins.pronto.runs import PulseSolver, Visit
+from extremal_plugins.pronto.saddles import is_idle, is_saddle, way_down
+from extremal_plugins.pronto.search import PUBLISHED, Step, search
 from extremal_plugins.pronto.system import Problem
 from extremal_plugins.pronto.trajectory import Trajectory
 
 LARGEST_STATE = 4096
 """The Riccati matrix is dense, with a row for each real number in the state."""
 
-T = dict(start=1e-2, far=0.1, ladder=3, down=5, debug=False)
+SADDLE = "the pulse is a saddle of the cost, as a symmetric guess may give; escape=True goes lower"
+
 
 @attrs.frozen(kw_only=True)
 class Pronto(PulseSolver):
     """Algorithm 1 of Shao, Combes, Hauser and Nicotra, for the exactly discretised cost."""
 
     published: bool = attrs.field(default=False, validator=inputs.is_flag)
-    """Leave out the damping and the corrections, and use the paper's α and β."""
+    """Leave out the damping and the corrections, and search with the paper's α and β."""
+    escape: bool = attrs.field(default=False, validator=inputs.is_flag)
+    """Go on from every saddle. By default, one to which the problem's own guess leads is kept and
+    named in the result's detail, unless it leaves the task undone or misses `infidelity`."""
 
     def decline(self, problem: Problem) -> str | None:
         size = len(problem.drift) * problem.dynamics.initial.nbytes // 8
@@ -31,59 +35,25 @@ class Pronto(PulseSolver):
             return f"the state has {size} real numbers, and the limit is {LARGEST_STATE}"
         return None
 
-    def _points(self, start: Trajectory) -> Iterator[tuple[Trajectory, bool]]:
-        advance = _published if self.published else _Damped(start).advance
+    def _points(self, start: Trajectory) -> Iterator[Visit]:
+        advance = _published if self.published else Damping(start).advance
+        insists = self.escape or self.infidelity is not None or start.system.problem.guess is None
         point: Trajectory | None = start
         while point is not None:
-            if not self._is_enough(point) and self._is_stationary(point):
-                way_out = escape(Model(point), self.seed)
-                yield point, way_out is not None
-                point = way_out
-            else:
-                yield point, False
+            if self._is_enough(point) or not self._is_stationary(point):
+                yield Visit(point)
                 step = advance(Model(point))
                 point = None if step is None else step.point
+            elif insists or is_idle(point):
+                lower = way_down(Model(point), self.seed)
+                yield Visit(point, leaving=lower is not None)
+                point, insists = lower, True
+            else:
+                yield Visit(point, remark=SADDLE if is_saddle(Model(point)) else "")
+                return
 
 
 def _published(model: Model) -> Step | None:
+    """Newton's direction or else the quasi-Newton one, then the cap and Armijo's rule."""
     direction = model.direction(0.0, exact=True) or model.direction(0.0, exact=False)
-    return None if direction is None else search(model.point, direction, PUBLISHED)
-
-
-class _Damped:
-    def __init__(self, start: Trajectory) -> None:
-        problem = start.system.problem
-        stiff = np.sum(start.system.steps**2 / (np.ptp(problem.times) * problem.scales) ** 2 / problem.metric, axis=0).max()
-        self.damping = T["start"] * stiff
-        self.far = True
-
-    def _direction(self, model: Model) -> Direction | None:
-        if not self.far:
-            damping = self.damping
-            for _ in range(T["ladder"]):
-                direction = model.direction(damping, exact=True)
-                if direction is not None:
-                    self.damping = damping; self.kind="N"
-                    return direction
-                damping = max(4 * damping, min(0.25, math.sqrt(model.point.certificate)))
-        self.kind="G"
-        return model.direction(self.damping, exact=False)
-
-    def advance(self, model: Model) -> Step | None:
-        point = model.point
-        self.damping = min(self.damping, math.sqrt(point.certificate))
-        for _ in range(10):
-            direction = self._direction(model)
-            step = None if direction is None else search(point, direction, CORRECTED)
-            if step is not None:
-                break
-            self.damping = 10 * self.damping + 0.1
-        else:
-            return None
-        if T["debug"]: print(self.kind, f"mu {self.damping:.1e} len {step.length:.2f} reach {direction.change.reach:.2f} q {step.quality:.2f} v {step.point.value:.8e} inf {step.point.infidelity:.1e} cert {point.certificate:.1e} calls {point.system.context.oracle_calls}")
-        if step.length < 1:
-            self.damping = (self.damping + 0.05) / max(step.length, 0.1)
-        elif step.quality > 0.5:
-            self.damping /= T["down"]
-        self.far = step.point.value < (1 - T["far"]) * point.value or self.kind == "G" and step.length == 1 and step.quality > 0.5 and self.damping > 10
-        return step
+    return direction and search(model.point, direction, PUBLISHED)

@@ -1,6 +1,8 @@
 """The cost of a pulse and its exact derivatives. A quasi-Newton method on these is GRAPE."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -29,6 +31,11 @@ class _Derivatives:
         point = self._at(x)
         finite = math.isfinite(point.value)
         return point.hessian_action(direction) if finite else np.full(x.shape, np.nan)
+
+    def scaling(self, x: Array, /) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """The map that makes the weight's part of the Hessian the identity, and its transpose."""
+        scale = partial(np.multiply, self._system.problem.metric.ravel() ** -0.5)
+        return scale, scale
 
     def _at(self, x: Array) -> Trajectory:
         point = self._last

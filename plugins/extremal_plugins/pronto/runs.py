@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import NamedTuple
 
 import attrs
 from attrs.validators import optional
@@ -13,10 +13,18 @@ from extremal.kit import inputs
 from extremal_plugins.pronto.system import Problem, System
 from extremal_plugins.pronto.trajectory import Trajectory
 
-Iterates: TypeAlias = Iterator[kit.Iterate[Array]]
-
 MARGIN = 0.999
 """A run goes this much below its goal, so that the problem's own simulation agrees."""
+
+
+class Visit(NamedTuple):
+    """Where a method stands."""
+
+    point: Trajectory
+    leaving: bool = False
+    """Whether it is a saddle that the method is about to leave."""
+    remark: str = ""
+    """What to tell the user if the run ends here."""
 
 
 @attrs.frozen(kw_only=True)
@@ -36,13 +44,16 @@ class PulseSolver:
         start = Trajectory(System(problem, context), problem.start(self.seed).copy())
         goal = MARGIN * (self.infidelity or self.tol)
         run = kit.drive(self._iterates(start), context, tol=goal, max_iter=self.max_iter)
+        pulse, remark = run.best.state
         result = problem.answer(
-            run.best.state, tol=self.tol, otherwise=run.status, infidelity=self.infidelity
+            pulse, tol=self.tol, otherwise=run.status, infidelity=self.infidelity
         )
-        return attrs.evolve(result, iterations=run.iterations, history=run.history)
+        return attrs.evolve(
+            result, iterations=run.iterations, history=run.history, detail=result.detail or remark
+        )
 
-    def _points(self, start: Trajectory) -> Iterator[tuple[Trajectory, bool]]:
-        """Each trajectory from `start` on, and whether it is known to be a saddle."""
+    def _points(self, start: Trajectory) -> Iterator[Visit]:
+        """Each trajectory from `start` on."""
         raise NotImplementedError
 
     def _is_stationary(self, point: Trajectory) -> bool:
@@ -51,15 +62,16 @@ class PulseSolver:
     def _is_enough(self, point: Trajectory) -> bool:
         return self.infidelity is not None and point.infidelity <= MARGIN * self.infidelity
 
-    def _iterates(self, start: Trajectory) -> Iterates:
+    def _iterates(self, start: Trajectory) -> Iterator[kit.Iterate[tuple[Array, str]]]:
         value = start.value
         if not math.isfinite(value):
-            yield kit.Iterate(start.pulse, value, math.inf)
+            yield kit.Iterate((start.pulse, ""), value, math.inf)
             return
-        for point, is_saddle in self._points(start):
+        for point, leaving, remark in self._points(start):
             # A step whose gain is below the rounding of the cost must not show as a rise.
             value = min(value, point.value)
             if self.infidelity is not None:
-                yield kit.Iterate(point.pulse, value, point.infidelity)
+                certificate = point.infidelity
             else:
-                yield kit.Iterate(point.pulse, value, math.inf if is_saddle else point.certificate)
+                certificate = math.inf if leaving else point.certificate
+            yield kit.Iterate((point.pulse, remark), value, certificate)

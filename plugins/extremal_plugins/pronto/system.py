@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import extremal as ex
 from extremal import Array, kit
-from extremal_plugins.pronto.flow import links_for, sweep
+from extremal_plugins.pronto.flow import Generators, links_for, sweep
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,8 +43,8 @@ class System:
         if self.phase_is_free:
             generators = _centred(generators)
         self.norms = np.array(np.linalg.norm(generators, 2, axis=(2, 3)), order="C")
-        self.backward = np.array(generators if self.is_open else _real(generators), order="C")
-        self.forward = np.array(self.backward.swapaxes(2, 3), order="C")
+        real = generators.real if self.is_open else _real(generators)
+        self.forward, self.backward = (_packed(G, self.norms) for G in (real.swapaxes(2, 3), real))
         self.initial, self.target = _rows(dynamics.initial), _rows(dynamics.target)
         self.shape = len(generators), *self.initial.shape
         self.free = np.empty((0, self.target.size))
@@ -95,7 +95,7 @@ class System:
         second = np.zeros((intervals if order == 2 else 0, controls * (controls + 1) // 2))
         G, links = self.backward if direction < 0 else self.forward, links_for(controls, order)
         partners = states if partners is None else partners
-        self.run(sweep, G, self.norms, exponents, links, states, first, partners, second, direction)
+        self.run(sweep, G, exponents, links, states, first, partners, second, direction)
         return Swept(states, first, second)
 
     def counted(self, change: Array) -> Array:
@@ -132,6 +132,13 @@ def _centred(generators: NDArray[np.complex128]) -> NDArray[np.complex128]:
     spectra = np.linalg.eigvalsh(1j * generators)
     middle = (spectra[..., 0] + spectra[..., -1]) / 2
     return np.asarray(generators + 1j * middle[..., None, None] * np.eye(generators.shape[-1]))
+
+
+def _packed(G: Array, norms: Array) -> Generators:
+    beside = np.concatenate(list(G.swapaxes(0, 1)[1:]), axis=2)
+    used = G.any(axis=(0, 1)), beside.any(axis=0)
+    patterns = (np.array(np.argwhere(mask), np.uint32, order="C") for mask in used)
+    return Generators(np.array(G, order="C"), np.array(beside, order="C"), norms, *patterns)
 
 
 def _real(matrices: NDArray[np.complex128]) -> Array:

@@ -1,4 +1,4 @@
-"""What state transfers and gates share: the cost of a pulse, and the evidence that it is optimal."""
+"""What state transfers and gates share: the cost of a pulse, and the evidence for it."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from extremal import inputs
 from extremal.errors import InputError
+from extremal.krylov import ritz
 from extremal.linalg import EPSILON, relative
 from extremal.problems.pulses import export, signals
 from extremal.problems.pulses.dynamics import Dynamics, densities
 from extremal.problems.pulses.operators import Complex
 from extremal.problems.pulses.responses import Response
 from extremal.problems.pulses.result import PulseResult
-from extremal.problems.pulses.saddles import least_curvature
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 from extremal.sets import Box
@@ -38,6 +38,9 @@ NEGLIGIBLE = 1e-4
 
 FLAT = 1e-2
 """A negative curvature below this fraction of the weight's own shows no saddle."""
+
+DIRECTIONS, RESOLUTION = 16, 1e-6
+"""Where negative curvature is sought, and the share of the largest to which it is known."""
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
@@ -62,6 +65,8 @@ class PulseProblem:
     """The sizes of the subsystems, for QuTiP."""
     scales: Array
     """For each control, the height of a constant pulse that turns a state by about a radian."""
+    bandwidth: float
+    """The highest angular frequency in a random pulse."""
 
     def __repr__(self) -> str:
         members, controls, levels, _ = self.controls.shape
@@ -118,7 +123,7 @@ class PulseProblem:
             each = count * np.diagonal(matrices, axis1=-2, axis2=-1).real
         else:
             each = states.shape[-2] * np.abs(states) ** 2
-        return np.tensordot(each, self.probabilities, (1, 0))
+        return np.asarray(np.tensordot(each, self.probabilities, (1, 0)))
 
     def to_qutip(self, pulse: ArrayLike, member: int = 0) -> QobjEvo:
         """The Hamiltonian under a pulse, for QuTiP's solvers. `member` picks one of an ensemble."""
@@ -138,8 +143,7 @@ class PulseProblem:
 
     def random_pulse(self, seed: int, /) -> Array:
         """A smooth pulse within the bounds, which is small where the weight is large."""
-        bandwidth = float(np.ptp(np.linalg.eigvalsh(self.drift), axis=1).max())
-        waves = signals.random_pulse(self.times, self.shape[1], bandwidth, seed)
+        waves = signals.random_pulse(self.times, self.shape[1], self.bandwidth, seed)
         waves *= 2 * self.scales * np.minimum(np.median(self.weight, axis=0) / self.weight, 1)
         low, high = self.bounds.T
         height = np.abs(waves).max(axis=0)
@@ -156,7 +160,7 @@ class PulseProblem:
         The step stays within the bounds, and g counts only as far as it exceeds its own rounding.
         """
         with np.errstate(over="ignore", invalid="ignore"):
-            excess = np.maximum(np.abs(residual) - self.rounding * self._leverage, 0)
+            excess = np.maximum(np.abs(residual) - self.rounding * self.leverage, 0)
             gradient = np.copysign(excess, residual)
             low, high = self.bounds.T
             step = np.clip(gradient / self.metric, x - high, x - low)
@@ -217,7 +221,7 @@ class PulseProblem:
             yield Evidence(f"error in the {name}", abs(claimed - actual), limit)
 
     @cached_property
-    def _leverage(self) -> Array:
+    def leverage(self) -> Array:
         """About the angle by which a unit change of each entry of the pulse turns the state."""
         return np.asarray(np.diff(self.times)[:, None] / np.ptp(self.times) / self.scales)
 
@@ -248,26 +252,43 @@ class PulseProblem:
         if states is None and (states := self._states(x)) is None:
             return np.full(x.shape, np.nan)
         slopes = self.dynamics.gradient(self._exponents(x), states, self.shares)[:, 1:]
-        return slopes * np.diff(self.times)[:, None] * self.amplitudes(x, 1) + self.metric * x
+        gains = np.diff(self.times)[:, None] * self.amplitudes(x, 1)
+        return np.asarray(slopes * gains + self.metric * x)
 
     def _is_negligible(self, change: Array) -> bool:
-        return bool(np.sum(np.abs(change) * self._leverage) <= NEGLIGIBLE)
+        return bool(np.sum(np.abs(change) * self.leverage) <= NEGLIGIBLE)
 
     def _degeneracy(self, x: Array, gradient: Array, infidelity: float, tol: float) -> str:
-        """Why a stationary x is no designed pulse. Only zero and the guess itself are suspects."""
+        """Why a stationary x is no designed pulse.
+
+        In a designed pulse the infidelity's gradient balances the weight's. The suspects are zero,
+        and a guess whose fluence is too small to balance anything.
+        """
         is_zero = self._is_negligible(x)
         is_guess = self.guess is not None and self._is_negligible(x - self.guess)
         if is_zero and is_guess and infidelity > max(tol, self.rounding):
-            return f"the guess is zero, and its infidelity is {infidelity:.3g}; give another or none"
-        if is_zero or is_guess:
-            low, high = self.bounds.T
-            slack = self.rounding * self._leverage
-            held = (x <= low) & (gradient > slack) | (x >= high) & (gradient < -slack)
-            units = ~(held | (low == high)) / np.sqrt(self.metric)
-            curvature = least_curvature(self._gradient, x, units, NEGLIGIBLE * self.scales)
-            if curvature < -FLAT - 10 * math.sqrt(tol):
-                return "the pulse is a saddle of the cost; give another guess or none"
+            return (
+                f"the guess is zero, and its infidelity is {infidelity:.3g}; give another or none"
+            )
+        suspect = is_zero or (is_guess and np.sum(self.metric * x * x) <= FLAT * infidelity)
+        if suspect and self._least_curvature(x, gradient) < -FLAT - 10 * math.sqrt(tol):
+            return f"it is a saddle at infidelity {infidelity:.3g}; give another guess or none"
         return ""
+
+    def _least_curvature(self, x: Array, gradient: Array) -> float:
+        """Relative to the metric, on the entries that no bound holds, by Lanczos' method."""
+        (low, high), slack = self.bounds.T, self.rounding * self.leverage
+        held = (x <= low) & (gradient > slack) | (x >= high) & (gradient < -slack) | (low == high)
+        units = ~held / np.sqrt(self.metric)
+
+        def action(vector: Array) -> Array:
+            direction = units * vector.reshape(x.shape)
+            h = NEGLIGIBLE / (np.abs(direction / self.scales).max() or 1.0)
+            change = self._gradient(x + h * direction) - self._gradient(x - h * direction)
+            return np.ravel(units * change / (2 * h))
+
+        curvatures, _ = ritz(action, np.random.default_rng(0).normal(size=x.size), DIRECTIONS)
+        return float(curvatures[0] + RESOLUTION * np.abs(curvatures).max())
 
     def _remark(self, x: Array, reached: float, goal: float | None) -> str:
         """What a user should know about a local minimum."""

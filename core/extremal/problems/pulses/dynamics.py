@@ -1,8 +1,8 @@
 """Schrödinger's and Lindblad's equations in one form, and the plain simulation that judges pulses.
 
-Each member of an ensemble moves a matrix X by Ẋ = (G₀ + Σ a_j·G_j)·X, with amplitudes a_j = f_j(u_j).
-In a closed system G = −iH, and the columns of X are kets. In an open one they are Hermitian matrices
-M, each stored as the real vector Re M + Im M, which keeps inner products.
+Each member of an ensemble moves a matrix X by Ẋ = (G₀ + Σ a_j·G_j)·X, where a_j = f_j(u_j). In a
+closed system G = −iH, and the columns of X are kets. In an open one they are Hermitian matrices M,
+each stored as the real vector Re M + Im M, which keeps inner products.
 
 An interval is described by its `exponents`: its length times (1, a_1, …, a_m).
 """
@@ -26,7 +26,7 @@ ENTRIES_AT_ONCE = 1 << 18
 
 @attrs.frozen(eq=False)
 class Dynamics:
-    """The motion of X, and the part of the cost that depends on it. X has norm 1, or less if open."""
+    """The motion of X, and the part of the cost that depends on it. Its norm is at most 1."""
 
     generators: Complex
     """(members, 1 + controls, size, size)."""
@@ -115,7 +115,9 @@ class Dynamics:
                 costates[k] += costate
                 costate = inverse @ costates[k]
             pulled = exponential.pull_back(costates @ adjoint(states[span]))
-            gradient[span] = np.tensordot(pulled.conj(), self.generators, [(1, 2, 3), (0, 2, 3)]).real
+            gradient[span] = np.tensordot(
+                pulled.conj(), self.generators, ((1, 2, 3), (0, 2, 3))
+            ).real
         return gradient
 
     def _miss(self, final: Complex) -> Complex:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.problems.pulses import operators, signals
+from extremal.problems.pulses import operators, scales, signals
 from extremal.problems.pulses.base import PulseProblem
 from extremal.problems.pulses.dynamics import Dynamics, hermitian_basis
 from extremal.problems.pulses.operators import Complex, Operator, adjoint
@@ -67,15 +67,15 @@ class StateTransfer(PulseProblem):
         collapse: Operators | None = None,
         probabilities: ArrayLike | None = None,
     ) -> None:
-        system = _system(drift, controls, collapse, probabilities, forbidden, forbidden_weight)
-        _set(self, system, _drive(system, times, guess, weight, bounds, response))
+        _set_system(self, drift, controls, collapse, probabilities, forbidden, forbidden_weight)
         levels = self.drift.shape[-1]
         start = operators.state(initial, "initial", levels)
         end = operators.state(target, "target", levels)
         if end.ndim > 1:
             raise InputError("target must be a pure state; it is a mixed one")
-        _set(self, {"initial": start, "target": end})
-        _check(self)
+        _set(self, initial=start, target=end)
+        ends = (_density(start) + _density(end)) / 2
+        _set_pulse(self, ends, times, guess, weight, bounds, response)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -83,7 +83,7 @@ class StateTransfer(PulseProblem):
         if not len(self.collapse) and self.initial.ndim == 1:
             columns = self.initial[:, None], self.target[:, None]
             return Dynamics.of_kets(H, self.probabilities, columns, self.forbidden, False)
-        start, end = (x[None] if x.ndim > 1 else np.outer(x, x.conj())[None] for x in ends)
+        start, end = (_density(state)[None] for state in ends)
         return Dynamics.of_densities(
             H, self.probabilities, (start, end), self.forbidden, self.collapse
         )
@@ -125,8 +125,7 @@ class GatePulse(PulseProblem):
         collapse: Operators | None = None,
         probabilities: ArrayLike | None = None,
     ) -> None:
-        system = _system(drift, controls, collapse, probabilities, forbidden, forbidden_weight)
-        _set(self, system, _drive(system, times, guess, weight, bounds, response))
+        _set_system(self, drift, controls, collapse, probabilities, forbidden, forbidden_weight)
         inputs.is_flag(self, attrs.fields(GatePulse).phase_sensitive, phase_sensitive)
         if phase_sensitive and len(self.collapse):
             raise InputError("phase_sensitive must be false with collapse: a channel has no phase")
@@ -135,8 +134,8 @@ class GatePulse(PulseProblem):
         basis = operators.kets(chosen, "subspace", levels)
         basis = operators.isometry(basis, "subspace", "orthonormal")
         gate = _gate(target, basis)
-        _set(self, {"target": gate, "subspace": basis, "phase_sensitive": bool(phase_sensitive)})
-        _check(self)
+        _set(self, target=gate, subspace=basis, phase_sensitive=bool(phase_sensitive))
+        _set_pulse(self, basis @ adjoint(basis) / len(gate), times, guess, weight, bounds, response)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -151,34 +150,69 @@ class GatePulse(PulseProblem):
         )
 
 
-def _set(problem: PulseProblem, *groups: dict[str, object]) -> None:
-    for group in groups:
-        for name, value in group.items():
-            object.__setattr__(problem, name, value)
+def _set(problem: PulseProblem, **fields: object) -> None:
+    for name, value in fields.items():
+        object.__setattr__(problem, name, value)
 
 
-def _system(
+def _set_system(
+    problem: PulseProblem,
     drift: object,
     controls: object,
     collapse: object,
     probabilities: object,
     forbidden: object,
     forbidden_weight: float,
-) -> dict[str, object]:
-    """The fields that describe the quantum system."""
+) -> None:
+    """Fill in the fields that describe the quantum system."""
     drifts, driven = operators.hamiltonians(drift, controls)
     members, n, _ = drifts.shape
     jumps = operators.dense([] if collapse is None else collapse, "collapse")
     jumps = operators.stack(jumps, "collapse", 1, n) if jumps.size else jumps
     strength = inputs.number(forbidden_weight, "forbidden_weight", low=0)
-    return {
-        "drift": drifts,
-        "controls": driven,
-        "probabilities": _probabilities(probabilities, members),
-        "collapse": operators.frozen(jumps.reshape(-1, n, n)),
-        "forbidden": operators.frozen(strength * operators.penalty(forbidden, n)),
-        "dims": operators.subsystems(drift, controls) or (n,),
-    }
+    _set(
+        problem,
+        drift=drifts,
+        controls=driven,
+        probabilities=_probabilities(probabilities, members),
+        collapse=operators.frozen(jumps.reshape(-1, n, n)),
+        forbidden=operators.frozen(strength * operators.penalty(forbidden, n)),
+        dims=operators.subsystems(drift, controls) or (n,),
+    )
+
+
+def _set_pulse(
+    problem: PulseProblem,
+    ends: Complex,
+    times: object,
+    guess: object,
+    weight: object,
+    bounds: object,
+    response: object,
+) -> None:
+    """Fill in the remaining fields. `ends` is a mixture of the initial and the target states."""
+    grid, m = signals.grid(times), problem.controls.shape[1]
+    shapes, limits, duration = responses(response, m), signals.limits(bounds, m), np.ptp(grid)
+    angles = duration * scales.strengths(problem.controls, ends)
+    heights = np.array([f.reaching(1 / (a or 1)) for f, a in zip(shapes, angles, strict=True)])
+    if weight is None:
+        weight = DEFAULT_WEIGHT / (duration * heights[None] ** 2)
+    if guess is not None:
+        guess = inputs.frozen(np.clip(signals.sampled(guess, "guess", grid, m), *limits.T))
+    _set(
+        problem,
+        times=grid,
+        guess=guess,
+        weight=signals.weights(weight, grid, m),
+        bounds=limits,
+        response=shapes,
+        scales=inputs.frozen(heights),
+        bandwidth=scales.bandwidth(problem.drift, problem.controls, ends),
+    )
+    _ = problem.dynamics  # What is too large for it is refused now, and not by a solver.
+    for j, f in enumerate(shapes):
+        if f.given != "linear":
+            f.check(problem.start(0)[:, j], f"response[{j}]")
 
 
 def _probabilities(value: object, members: int) -> Array:
@@ -188,39 +222,8 @@ def _probabilities(value: object, members: int) -> Array:
     return inputs.frozen(given / given.sum())
 
 
-def _drive(
-    system: dict[str, object],
-    times: object,
-    guess: object,
-    weight: object,
-    bounds: object,
-    response: object,
-) -> dict[str, object]:
-    """The fields that describe the pulse."""
-    controls, grid = np.asarray(system["controls"]), signals.grid(times)
-    m, duration = controls.shape[1], float(np.ptp(grid))
-    shapes, limits = responses(response, m), signals.limits(bounds, m)
-    angles = duration * _strengths(controls)
-    scales = np.array([f.reaching(1 / (a or 1)) for f, a in zip(shapes, angles, strict=True)])
-    if weight is None:
-        weight = DEFAULT_WEIGHT / (duration * scales[None] ** 2)
-    if guess is not None:
-        guess = inputs.frozen(np.clip(signals.sampled(guess, "guess", grid, m), *limits.T))
-    return {
-        "times": grid,
-        "guess": guess,
-        "weight": signals.weights(weight, grid, m),
-        "bounds": limits,
-        "response": shapes,
-        "scales": inputs.frozen(scales),
-    }
-
-
-def _strengths(controls: Complex) -> Array:
-    """The spread of each control's eigenvalues, or their size if they are all equal."""
-    spectra = np.linalg.eigvalsh(controls)
-    spread, size = spectra.std(axis=-1).max(axis=0), np.abs(spectra).max(axis=(0, 2))
-    return np.where(spread > inputs.SYMMETRY * size, spread, size)
+def _density(state: Complex) -> Complex:
+    return state if state.ndim > 1 else np.outer(state, state.conj())
 
 
 def _gate(target: object, basis: Complex) -> Complex:
@@ -239,12 +242,3 @@ def _gate(target: object, basis: Complex) -> Complex:
 
 def _hamiltonians(problem: PulseProblem) -> Complex:
     return np.concatenate([problem.drift[:, None], problem.controls], axis=1)
-
-
-def _check(problem: PulseProblem) -> None:
-    """Fail now on what would otherwise fail in a solver."""
-    if not np.isfinite(problem.dynamics.generators).all():
-        raise InputError("drift, controls and collapse must be small enough not to overflow")
-    for j, f in enumerate(problem.response):
-        if f.given != "linear":
-            f.check(problem.start(0)[:, j], f"response[{j}]")

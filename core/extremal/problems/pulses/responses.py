@@ -70,7 +70,9 @@ class Response:
             try:
                 values = self(u, order)
             except (TypeError, ValueError) as error:
-                raise InputError(f"{name} must map a number to a number; {describe(error)}") from None
+                raise InputError(
+                    f"{name} must map a number to a number; {describe(error)}"
+                ) from None
             if not np.isfinite(values).all():
                 place = u[np.isfinite(values).argmin()]
                 raise InputError(f"{name} must be smooth at the guess; it is not at {place:g}")

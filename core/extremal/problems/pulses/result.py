@@ -12,7 +12,7 @@ from extremal.result import Result
 
 @attrs.frozen(kw_only=True, eq=False)
 class PulseResult(Result[Array, float]):
-    """The pulse in `x`, with a row for each interval and a column for each control, and its cost."""
+    """The cost, and the pulse in `x`: a row for each interval, and a column for each control."""
 
     infidelity: float
     """For an ensemble, the mean."""

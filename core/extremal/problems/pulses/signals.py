@@ -28,7 +28,7 @@ def grid(value: object) -> Array:
     if not rising.all():
         k = int(rising.argmin())
         raise InputError(
-            f"times must increase; times[{k}] is {times[k]:g} and times[{k + 1}] is {times[k + 1]:g}"
+            f"times must increase; times[{k}] is {times[k]:g}, and the next is {times[k + 1]:g}"
         )
     return times
 

@@ -1,0 +1,74 @@
+"""Chooses the Hessian for each step, and the multiple μ of the metric that is added to it.
+
+The paper has μ = 0, and shortens a step that is too long. With a small weight such a step is mostly
+made of what the pulse can hardly steer, and damping takes out just that. Near a minimum μ falls
+with the gradient, which keeps the convergence quadratic.
+"""
+
+import math
+
+import numpy as np
+
+from extremal_plugins.pronto.model import Direction, Model
+from extremal_plugins.pronto.search import CORRECTED, Step, search
+from extremal_plugins.pronto.trajectory import Trajectory
+
+FIRST = 1e-2
+"""The first μ, as a share of the largest curvature that the infidelity can have."""
+
+EASING = 5.0
+"""μ falls by this factor after a good step."""
+
+RAPID = 0.1
+"""While a step lowers the cost by this share, second derivatives are not worth their price."""
+
+STRONG = 10.0
+"""Nor are they while good steps are held back by a μ above this."""
+
+NEAR = 1e-2
+"""The certificate below which an indefinite Hessian is tried by conjugate gradients."""
+
+SHIFTS, RETREATS = 3, 12
+"""The values of μ that are tried for a positive Hessian, and for a step that lowers the cost."""
+
+
+class Damping:
+    """Levenberg and Marquardt's rule, around Algorithm 1."""
+
+    def __init__(self, start: Trajectory) -> None:
+        problem = start.system.problem
+        self.mu = FIRST * float(np.sum(problem.leverage**2 / problem.metric, axis=0).max())
+        self.far = start.certificate > NEAR
+
+    def advance(self, model: Model) -> Step | None:
+        """The next step, or None if no damping gives one."""
+        for _ in range(RETREATS):
+            direction = self._direction(model)
+            step = direction and search(model.point, direction, CORRECTED)
+            if step is not None:
+                self._adapt(model.point, step)
+                return step
+            self.mu = 10 * self.mu + 0.1
+        return None
+
+    def _direction(self, model: Model) -> Direction | None:
+        mu, certificate, rough = self.mu, model.point.certificate, None
+        for attempt in range(0 if self.far else SHIFTS):
+            direction = model.direction(mu, exact=True)
+            if direction is None and not attempt and certificate < NEAR:
+                rough = model.direction(mu, exact=False)
+                direction = rough and model.refined(rough, mu)
+            if direction is not None:
+                self.mu = mu
+                return direction
+            mu = max(4 * mu, min(0.25, math.sqrt(certificate)))
+        return rough or model.direction(self.mu, exact=False)
+
+    def _adapt(self, before: Trajectory, step: Step) -> None:
+        good = step.length == 1 and step.quality > 0.5
+        if step.length < 1:
+            self.mu = (self.mu + 0.05) / max(step.length, 0.1)
+        elif good:
+            self.mu = min(self.mu / EASING, math.sqrt(step.point.certificate))
+        rapid = step.point.value < (1 - RAPID) * before.value
+        self.far = rapid or (self.far and good and self.mu > STRONG)

@@ -1,0 +1,62 @@
+"""Sample pulse problems. Each is tiny, with a weight that leaves one minimum near the guess."""
+
+import numpy as np
+
+import extremal as ex
+
+X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+LOWERING = np.diag(np.sqrt([1, 2]), 1)
+
+
+def transfers(rng: np.random.Generator) -> dict[str, ex.StateTransfer]:
+    """A qubit on an uneven grid, a bounded ladder with a forbidden level, and a decaying qubit."""
+    times, detuning = np.cumsum(rng.uniform(0.2, 0.3, 7)), rng.uniform(0.2, 0.4)
+    drive = LOWERING + LOWERING.T
+    return {
+        "qubit-flip": ex.StateTransfer(
+            detuning * Z, [X], [1, 0], [0, 1], times, guess=0.8, weight=0.2
+        ),
+        "bounded-ladder": ex.StateTransfer(
+            np.diag([0, detuning, -3]),
+            [drive],
+            [1, 0, 0],
+            [0, 1, 0],
+            times[:6],
+            guess=0.7,
+            weight=lambda t: 0.1 + t**2 / 4,
+            bounds=0.8,
+            forbidden=[2],
+        ),
+        "decaying-qubit": ex.StateTransfer(
+            detuning * Z,
+            [1.5 * X],
+            [1, 0],
+            [0, 1],
+            times[:5],
+            guess=0.7,
+            weight=0.2,
+            response="sin",
+            collapse=[0.3 * LOWERING[:2, :2]],
+        ),
+    }
+
+
+def gates(rng: np.random.Generator) -> dict[str, ex.GatePulse]:
+    """An X gate for two detunings, and a rotation whose phase counts, in two of three levels."""
+    times, detuning = np.linspace(0, 1.5, 4), rng.uniform(0.1, 0.3)
+    drives = [LOWERING + LOWERING.T, 1j * (LOWERING.T - LOWERING)]
+    return {
+        "robust-x-gate": ex.GatePulse(
+            [detuning * Z, -detuning / 2 * Z], [X, Y], X, times, guess=[0.8, 0], weight=0.3
+        ),
+        "qutrit-rotation": ex.GatePulse(
+            np.diag([0, detuning, -4]),
+            drives,
+            (np.eye(2) - 1j * X) / np.sqrt(2),
+            times,
+            guess=[0.4, 0],
+            weight=0.3,
+            subspace=[0, 1],
+            phase_sensitive=True,
+        ),
+    }

@@ -1,0 +1,13 @@
+# QuTiP ships no types. This is the little that an exported pulse needs.
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Qobj:
+    def __init__(self, arg: ArrayLike, dims: list[list[int]] | None = None) -> None: ...
+    def full(self) -> NDArray[np.complex128]: ...
+
+class QobjEvo:
+    def __init__(self, terms: Sequence[object]) -> None: ...
+    def __call__(self, t: float) -> Qobj: ...
