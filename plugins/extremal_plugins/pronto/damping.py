@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from extremal_plugins.pronto.model import Direction, Model
+from extremal_plugins.pronto.saddles import FLAT
 from extremal_plugins.pronto.search import CORRECTED, Step, search
 from extremal_plugins.pronto.trajectory import Trajectory
 
@@ -28,8 +29,11 @@ STRONG = 10.0
 NEAR = 1e-2
 """The certificate below which an indefinite Hessian is tried by conjugate gradients."""
 
-SHIFTS, RETREATS = 3, 12
-"""The values of μ that are tried for a positive Hessian, and for a step that lowers the cost."""
+SHIFTED = 16.0
+"""If μ must grow by more than this to make the Hessian positive, the quasi-Newton one is better."""
+
+RETREATS = 12
+"""The values of μ that are tried for a step that lowers the cost."""
 
 
 class Damping:
@@ -52,23 +56,27 @@ class Damping:
         return None
 
     def _direction(self, model: Model) -> Direction | None:
-        mu, certificate, rough = self.mu, model.point.certificate, None
-        for attempt in range(0 if self.far else SHIFTS):
-            direction = model.direction(mu, exact=True)
-            if direction is None and not attempt and certificate < NEAR:
-                rough = model.direction(mu, exact=False)
-                direction = rough and model.refined(rough, mu)
-            if direction is not None:
-                self.mu = mu
-                return direction
-            mu = max(4 * mu, min(0.25, math.sqrt(certificate)))
-        return rough or model.direction(self.mu, exact=False)
+        if self.far:
+            return model.direction(self.mu, exact=False)
+        certificate, rough = model.point.certificate, None
+        direction = model.direction(self.mu, exact=True)
+        if direction is None and certificate < NEAR:
+            rough = model.direction(self.mu, exact=False)
+            direction = rough and model.refined(rough, self.mu)
+        shift = max(4 * self.mu, min(0.25, math.sqrt(certificate)), FLAT)
+        while direction is None and shift <= SHIFTED * max(self.mu, 0.25):
+            if direction := model.direction(shift, exact=True):
+                self.mu = shift
+            shift *= 4
+        return direction or rough or model.direction(self.mu, exact=False)
 
     def _adapt(self, before: Trajectory, step: Step) -> None:
-        good = step.length == 1 and step.quality > 0.5
+        good = step.length >= 1 and step.quality > 0.5
         if step.length < 1:
             self.mu = (self.mu + 0.05) / max(step.length, 0.1)
         elif good:
-            self.mu = min(self.mu / EASING, math.sqrt(step.point.certificate))
+            self.mu /= EASING
+            if self.mu < STRONG:
+                self.mu = min(self.mu, math.sqrt(step.point.certificate))
         rapid = step.point.value < (1 - RAPID) * before.value
         self.far = rapid or (self.far and good and self.mu > STRONG)

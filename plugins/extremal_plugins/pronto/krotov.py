@@ -79,7 +79,7 @@ def _updated(point: Trajectory, pulls: Array, damping: Array) -> Trajectory:
     terms = np.stack([aims, rates * point.gains, point.gains, point.bends], axis=-1)
     pulse, states = point.pulse.copy(), point.states[0].copy()
     operators = system.forward, point.exponents.copy(), links_for(pulse.shape[1], 0)
-    system.run(update, *operators, states, pulls, terms, problem.bounds, pulse)
+    system.run(update, *operators, states, pulls, terms, problem.bounds.copy(), pulse)
     return Trajectory(system, pulse)
 
 

@@ -79,7 +79,8 @@ class Model:
             self.transitions = np.array(self.transitions.swapaxes(2, 3), order="C")
         elif len(system.forbidden):
             shares = np.sqrt(system.weighted(np.ones(1)))
-            self.F = shares * (system.forbidden.view(complex) @ self._frames).view(float)
+            carried = (system.forbidden.view(complex) @ self._frames).view(float)
+            self.F = np.ascontiguousarray(shares * carried)
         self.B = self._carried(point.B, slice(1, None))
 
     @cached_property
@@ -96,7 +97,7 @@ class Model:
     def _carried(self, columns: Array, times: slice) -> Array:
         if not self.point.system.is_open:
             columns = (columns.view(complex) @ self._frames[times, None]).view(float)
-        return columns.reshape(*columns.shape[:2], -1)
+        return np.ascontiguousarray(columns.reshape(*columns.shape[:2], -1))
 
     @cached_property
     def _S(self) -> Array:

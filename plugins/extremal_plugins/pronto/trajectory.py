@@ -30,7 +30,7 @@ class Trajectory:
         self.value, self.infidelity = math.inf, math.nan
         with np.errstate(over="ignore", invalid="ignore"):
             amplitudes = system.problem.amplitudes(pulse)
-            self.exponents = system.steps * np.column_stack([np.ones(len(pulse)), amplitudes])
+            self.exponents = np.ascontiguousarray(np.c_[system.steps, system.steps * amplitudes])
             if not (np.abs(self.exponents) @ system.norms.T).max() < LARGEST_PHASE:
                 return
             fluence = float(np.sum(system.problem.metric * pulse * pulse))

@@ -123,7 +123,8 @@ class PulseProblem:
             each = count * np.diagonal(matrices, axis1=-2, axis2=-1).real
         else:
             each = states.shape[-2] * np.abs(states) ** 2
-        return np.asarray(np.tensordot(each, self.probabilities, (1, 0)))
+        mean: Array = np.tensordot(each, self.probabilities, (1, 0))
+        return mean
 
     def to_qutip(self, pulse: ArrayLike, member: int = 0) -> QobjEvo:
         """The Hamiltonian under a pulse, for QuTiP's solvers. `member` picks one of an ensemble."""
@@ -148,7 +149,8 @@ class PulseProblem:
         low, high = self.bounds.T
         height = np.abs(waves).max(axis=0)
         room = np.minimum(height, (high - low) / 2)
-        return np.clip(np.clip(0, low + room, high - room) + waves * (room / height), low, high)
+        pulse: Array = np.clip(0, low + room, high - room) + waves * (room / height)
+        return pulse.clip(low, high)
 
     def feasible_set(self) -> Box | None:
         low, high = np.tile(self.bounds.T, self.shape[0])
@@ -236,7 +238,9 @@ class PulseProblem:
         return self.dynamics.states(self._exponents(self._checked(pulse)))
 
     def _exponents(self, x: Array) -> Array:
-        return np.diff(self.times)[:, None] * np.column_stack([np.ones(len(x)), self.amplitudes(x)])
+        exponents: Array = np.c_[np.ones(len(x)), self.amplitudes(x)]
+        exponents *= np.diff(self.times)[:, None]
+        return exponents
 
     def _states(self, x: Array) -> Complex | None:
         exponents = self._exponents(x)
@@ -253,7 +257,8 @@ class PulseProblem:
             return np.full(x.shape, np.nan)
         slopes = self.dynamics.gradient(self._exponents(x), states, self.shares)[:, 1:]
         gains = np.diff(self.times)[:, None] * self.amplitudes(x, 1)
-        return np.asarray(slopes * gains + self.metric * x)
+        gradient: Array = slopes * gains + self.metric * x
+        return gradient
 
     def _is_negligible(self, change: Array) -> bool:
         return bool(np.sum(np.abs(change) * self.leverage) <= NEGLIGIBLE)

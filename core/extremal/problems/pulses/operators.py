@@ -154,10 +154,12 @@ def kets(given: Complex, name: str, levels: int) -> Complex:
 
 
 def penalty(value: object, levels: int) -> Complex:
-    """The operator Σ|λ⟩⟨λ| of the forbidden states, or such an operator as it is given."""
+    """The operator Σ|λ⟩⟨λ| of the forbidden states, or the sum of the operators that are given."""
     given = dense([] if value is None else value, "forbidden")
     if not given.size:
         return np.zeros((levels, levels), complex)
+    if given.shape[1:] == (levels, levels):
+        given = given.sum(axis=0)
     if given.shape == (levels, levels):
         spectrum = np.linalg.eigvalsh(hermitian(given, "forbidden"))
         if spectrum[0] < -inputs.SYMMETRY * spectrum[-1]:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from extremal import inputs
 from extremal.errors import InputError, describe
 from extremal.protocols import Array
+from extremal.sets import Box
 
 Curve: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
 Signal: TypeAlias = Curve | Sequence[Curve]
 Limits: TypeAlias = Sequence[float | None]
-Bounds: TypeAlias = ArrayLike | Limits | Sequence[Limits | None]
+Bounds: TypeAlias = Box | ArrayLike | Limits | Sequence[Limits | None]
 
 FEWEST_MODES, MOST_MODES = 4, 512
 """The number of sine waves in a random pulse."""
@@ -79,7 +80,9 @@ def weights(value: object, times: Array, controls: int) -> Array:
 
 
 def limits(value: object, controls: int) -> Array:
-    """(low, high) for each control, from such pairs, from one for all, or from a largest |u|."""
+    """(low, high) for each control, from such pairs, one for all, a Box or a largest |u|."""
+    if isinstance(value, Box):
+        value = np.column_stack([value.lower, value.upper])
     pairs = inputs.array(_without_none(value), "bounds", infinite=True)
     if not pairs.ndim:
         pairs = np.array([-pairs, pairs])
