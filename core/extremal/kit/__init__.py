@@ -14,6 +14,9 @@ from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 from extremal.problems.feedback.closed_loop import ClosedLoop
 from extremal.problems.feedback.plant import Plant
+from extremal.problems.maxplus import MaxPlus
+from extremal.problems.nonsmooth import Proof
+from extremal.problems.pieces import Indices, Pieces, blocks, coordinates
 
 __all__ = [
     "EPSILON",
@@ -21,21 +24,27 @@ __all__ = [
     "ClosedLoop",
     "Frame",
     "Index",
+    "Indices",
     "Iterate",
     "Kernel",
     "Lanes",
     "Linked",
     "Map",
     "Mask",
+    "MaxPlus",
+    "Pieces",
     "Plant",
     "Point",
+    "Proof",
     "Run",
     "Spectrum",
     "Unwrapped",
     "armijo",
     "available_threads",
+    "blocks",
     "chunks",
     "compiled",
+    "coordinates",
     "drive",
     "dual_exponent",
     "evaluate",

@@ -1,0 +1,193 @@
+"""The cheapest way to build a quantum gate from short pulses of given Hamiltonians."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.problems.importance import defect
+from extremal.problems.maxplus import MaxPlus
+from extremal.problems.pieces import Indices, blocks
+from extremal.problems.pruning import read_keep
+from extremal.problems.value_function import (
+    STATES,
+    System,
+    ValueFunction,
+    read_matrices,
+    symmetric_matrices,
+)
+from extremal.protocols import Array
+from extremal.sets import ConvexSet, SpectralBall
+
+UNITARY = 1e-6
+"""The largest entry of U*U − I in a target, which allows for entries typed to seven digits."""
+
+
+@attrs.frozen(init=False, eq=False)
+class Gates(System):
+    """A piece is a gate G and its cost. Mode 0 waits; modes 2k + 1 and 2k + 2 apply exp(∓iτH_k)."""
+
+    name: ClassVar[str] = "GateSynthesis"
+    domain: ClassVar[ConvexSet] = SpectralBall()
+    losses_add_up: ClassVar[bool] = True
+
+    generators: Array
+    costs: Array
+    step: float
+    penalty: float
+    pulses: Array
+    """The unitary of each mode."""
+
+    def __init__(self, generators: object, costs: ArrayLike, step: object, penalty: object) -> None:
+        H = symmetric_matrices(generators, "generators", complex_ok=True).astype(complex)
+        rates = inputs.vector(costs, "costs")
+        if rates.ndim and len(rates) != len(H):
+            raise InputError(f"costs has {len(rates)} entries for {len(H)} generators")
+        if (rates < 0).any():
+            raise InputError(
+                f"costs must not be negative; {inputs.first('costs', rates, rates < 0)}"
+            )
+        tau, weight = inputs.positive(step, "step"), inputs.positive(penalty, "penalty")
+        energies, V = np.linalg.eigh(H)
+        forward = (V * np.exp(-1j * tau * energies)[:, None]) @ V.conj().mT
+        both = np.stack([forward, forward.conj().mT], axis=1).reshape(-1, *H.shape[1:])
+        pulses = np.concatenate([np.eye(H.shape[1])[None], both])
+        arrays = inputs.frozen(H), inputs.frozen(np.full(len(H), rates))
+        self.__attrs_init__(*arrays, tau, weight, inputs.frozen(pulses))
+
+    @property
+    def modes(self) -> int:
+        return len(self.pulses)
+
+    def data(self) -> Mapping[str, Array]:
+        names = "generators", "costs", "step", "penalty"
+        return {name: np.asarray(getattr(self, name)) for name in names}
+
+    def initial(self) -> Array:
+        return np.asarray(self.pulses[0])
+
+    def advance(self, mode: int, matrices: Array, costs: Array) -> tuple[Array, Array]:
+        price = self.step * self.costs[(mode - 1) // 2] if mode else 0.0
+        return self.pulses[mode] @ matrices, costs + price
+
+    def slopes(self, matrices: Array) -> Array:
+        """penalty·‖U − G‖² is ⟨−2·penalty·G, U⟩ and a constant."""
+        return -2 * self.penalty * matrices
+
+    def favourites(self, matrices: Array) -> Array:
+        return matrices
+
+    def states(self) -> Array:
+        n = len(self.pulses[0])
+        Q, R = np.linalg.qr(np.random.default_rng(0).normal(size=(STATES, n, 2 * n)).view(complex))
+        U = Q * np.sign(np.diagonal(R, axis1=1, axis2=2))[:, None]
+        return np.asarray(U / np.linalg.det(U)[:, None, None] ** (1 / n))
+
+    def read(self, value: object, name: str) -> Array:
+        """A stack of unitaries of the right size."""
+        U, n = read_matrices(value, name, complex_ok=True).astype(complex), len(self.pulses[0])
+        if U.shape[1] != n:
+            raise InputError(f"{name} must be {n}×{n}; it is {U.shape[1]}×{U.shape[1]}")
+        with np.errstate(all="ignore"):
+            error = float(defect(U).max())
+        if not error <= UNITARY:
+            raise InputError(f"{name} must be unitary; U*U − I has an entry of size {error:.3g}")
+        return U
+
+
+@attrs.frozen(eq=False)
+class GateSequence:
+    """A way to build a gate. Its value is cost + penalty·error²."""
+
+    controls: Indices
+    """For each step in time: 0 to wait, or ±k to apply exp(∓iτH) of the k-th generator, from 1."""
+    gate: Array = attrs.field(repr=False)
+    """The product of those unitaries, with the first step on the right."""
+    cost: float
+    error: float
+    """The Frobenius distance from `gate` to the target."""
+    value: float
+
+
+@attrs.frozen(eq=False, repr=False)
+class GateValueFunction(ValueFunction):
+    """V(U) = the least of cost + penalty·‖U − G‖_F² over the gates G in `matrices`."""
+
+    system: Gates
+
+    def __call__(self, target: ArrayLike, /) -> Array:
+        U = self.system.read(target, "target")
+        values = self._measure(U, up_to_phase=False)[2]
+        return values if np.ndim(getattr(target, "full", lambda: target)()) > 2 else values[0]
+
+    def synthesize(self, target: ArrayLike, /, *, up_to_phase: bool = False) -> GateSequence:
+        """The best controls for one gate. `up_to_phase` first gives it the best global phase."""
+        U = self.system.read(target, "target")
+        if len(U) != 1:
+            raise InputError(f"target must be one matrix; it is a stack of {len(U)}")
+        (i,), (error,), (value,) = self._measure(U, up_to_phase)
+        controls, cost = _signed(self.sequences[i]), float(self.costs[i])
+        return GateSequence(controls, self.matrices[i], cost, float(error), float(value))
+
+    def table(self, states: Array | None) -> dict[str, NDArray[np.generic]]:
+        if states is None:
+            return {"cost": self.costs, "controls": _signed(self.sequences), "gate": self.matrices}
+        best, errors, values = self._measure(states, up_to_phase=False)
+        controls = _signed(self.sequences[best])
+        return {"value": values, "cost": self.costs[best], "error": errors, "controls": controls}
+
+    def _measure(self, U: Array, up_to_phase: bool) -> tuple[Indices, Array, Array]:
+        """The best piece for each target, its error and its value."""
+        gates, penalty = self.matrices.reshape(len(self), -1), self.system.penalty
+        targets, best = U.reshape(len(U), -1), np.empty(len(U), np.intp)
+        for rows in blocks(len(U), len(self)):
+            overlaps = targets[rows].conj() @ gates.T
+            closeness = np.abs(overlaps) if up_to_phase else overlaps.real
+            best[rows] = np.argmin(self.costs - 2 * penalty * closeness, axis=1)
+        if up_to_phase:
+            overlaps = np.sum(targets.conj() * gates[best], axis=1, keepdims=True)
+            targets = targets * np.exp(1j * np.angle(overlaps))
+        errors = np.linalg.norm(targets - gates[best], axis=1)
+        return best, errors, self.costs[best] + penalty * errors**2
+
+
+@attrs.frozen(init=False, eq=False)
+class GateSynthesis(MaxPlus[GateValueFunction]):
+    """The least of Σ step·cost + penalty·‖U − G‖_F² over all gates G that `steps` steps build.
+
+    A step applies exp(∓i·step·H) for one of the Hermitian `generators`, at that generator's cost
+    per time, or waits for free. `targets` are gates for which the result tabulates the controls.
+    """
+
+    system: Gates = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        generators: ArrayLike | Sequence[object],
+        costs: ArrayLike,
+        step: float,
+        steps: int,
+        penalty: float,
+        *,
+        keep: int | None = None,
+        targets: ArrayLike | None = None,
+    ) -> None:
+        system = Gates(generators, costs, step, penalty)
+        states = None if targets is None else inputs.frozen(system.read(targets, "targets"))
+        count = inputs.integer(steps, "steps", low=0)
+        self.__attrs_init__(steps=count, keep=read_keep(keep), states=states, system=system)
+
+    def function(
+        self, matrices: Array, costs: Array, sequences: Indices, losses: Array
+    ) -> GateValueFunction:
+        return GateValueFunction(matrices, costs, sequences, losses, self.system)
+
+
+def _signed(modes: Indices) -> Indices:
+    return (modes + 1) // 2 * np.where(modes % 2, 1, -1)

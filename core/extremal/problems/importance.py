@@ -1,0 +1,210 @@
+"""The importance metric: how much a minimum of affine pieces rises when one is removed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.linalg import relative
+from extremal.problems.batch import SLACK, BatchResult, judge, worst
+from extremal.problems.pieces import Indices, Pieces, read_indices
+from extremal.protocols import Array
+from extremal.result import Evidence, Status
+from extremal.sets import MEMBERSHIP, ConvexSet, SpectralBall
+
+UNITARY = 1e-11
+"""The largest entry of U*U − I that is put down to rounding."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class ImportanceResult(BatchResult):
+    """For each piece of `which`, a witness in `x`, where the piece wins by `value`."""
+
+    which: Indices = attrs.field(repr=False)
+    upper: Array
+    """δ lies between `lower` and this."""
+    rivals: Indices = attrs.field(repr=False)
+    weights: Array = attrs.field(repr=False)
+    """A row for each piece: the mixture of its `rivals` that proves `upper`."""
+
+    @property
+    def lower(self) -> Array:
+        """The margin at the witness, which is `value`."""
+        return self.value
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        return {
+            "piece": self.which,
+            "importance": self.value,
+            "upper": self.upper,
+            "converged": self.point_converged,
+            "witness": self.x,
+        }
+
+
+@attrs.frozen(init=False, eq=False)
+class Importance:
+    """δ_j = max over X in `domain` of min over i ≠ j of ω_i(X) − ω_j(X), for each j in `which`.
+
+    Here ω_i(X) = ⟨slopes_i, X⟩ + offsets_i. `among` restricts the rivals i. With
+    `window=(low, high)`, a metric that is shown to lie outside it needs no more accuracy.
+    """
+
+    pieces: Pieces
+    which: Indices = attrs.field(repr=False)
+    among: Indices = attrs.field(repr=False)
+    window: tuple[float, float]
+
+    def __init__(
+        self,
+        slopes: ArrayLike,
+        offsets: ArrayLike,
+        domain: ConvexSet,
+        *,
+        which: ArrayLike | None = None,
+        among: ArrayLike | None = None,
+        window: tuple[float, float] = (-math.inf, math.inf),
+    ) -> None:
+        pieces = Pieces.of(slopes, offsets, domain)
+        chosen = read_indices(which, "which", len(pieces))
+        rivals = read_indices(among, "among", len(pieces))
+        rivals = rivals if among is None else np.unique(rivals)
+        if len(rivals) < 2 and (not len(rivals) or rivals[0] in chosen):
+            name = "slopes" if among is None else "among"
+            raise InputError(f"{name} must hold another piece to compare with; it has none")
+        ends = inputs.vector(window, "window", infinite=True)
+        if ends.shape != (2,) or ends[0] > ends[1] or ends[0] == math.inf or ends[1] == -math.inf:
+            raise InputError(f"window must be (low, high) with low ≤ high; it is {window!r:.60}")
+        self.__attrs_init__(pieces, chosen, rivals, (float(ends[0]), float(ends[1])))
+
+    @property
+    def result_type(self) -> type[ImportanceResult]:
+        return ImportanceResult
+
+    @property
+    def slopes(self) -> Array:
+        """A vector or a matrix for each piece."""
+        return self.pieces.slopes
+
+    @property
+    def offsets(self) -> Array:
+        """A number for each piece."""
+        return self.pieces.offsets
+
+    @property
+    def domain(self) -> ConvexSet:
+        """Where the pieces are compared."""
+        return self.pieces.domain
+
+    def take(self, rows: ArrayLike) -> Importance:
+        """The same pieces, with some of the metrics."""
+        which = self.which[np.asarray(rows)]
+        data = self.slopes, self.offsets, self.domain
+        return Importance(*data, which=which, among=self.among, window=self.window)
+
+    def errors(self, which: Indices, lower: Array, upper: Array) -> Array:
+        """The part of each bracket that lies in the window, relative to the pieces and to δ."""
+        with np.errstate(invalid="ignore"):
+            gap = np.maximum(np.clip(upper, *self.window) - np.clip(lower, *self.window), 0.0)
+            size = self.pieces.sizes(which) + np.abs(lower)
+            return np.where(np.isfinite(lower) & np.isfinite(upper), relative(gap, size), np.inf)
+
+    def answer(
+        self,
+        witnesses: Array,
+        rivals: Indices,
+        weights: Array,
+        *,
+        tol: float,
+        otherwise: Status = Status.STALLED,
+    ) -> ImportanceResult:
+        """For solvers: the result that a point and a mixture of rivals prove for each piece."""
+        upper = self._upper(rivals, weights)
+        points = self._unitary(witnesses)
+        lower = self._lower(self.which, points)
+        errors = self.errors(self.which, lower, upper)
+        # Only where all the slopes are unitary is the new witness sure to be as good as the old.
+        rows = np.flatnonzero(errors > tol) if points is not witnesses else np.empty(0, np.intp)
+        if len(rows):
+            original = self._lower(self.which[rows], witnesses[rows])
+            better = original > lower[rows]
+            points[rows[better]], lower[rows[better]] = witnesses[rows[better]], original[better]
+            errors = self.errors(self.which, lower, upper)
+        status, detail = judge(lower, errors <= tol, otherwise)
+        return ImportanceResult(
+            x=points,
+            value=lower,
+            upper=np.maximum(upper, lower),
+            gap=np.maximum(upper - lower, 0.0),
+            which=self.which,
+            rivals=rivals,
+            weights=weights,
+            point_converged=errors <= tol,
+            status=status,
+            detail=detail.replace("points", "metrics"),
+            certificate=worst(errors),
+            tolerance=tol,
+        )
+
+    def evidence(self, result: ImportanceResult, tol: float, /) -> Iterator[Evidence]:
+        """The witness lies in the domain, and the mixture of rivals leaves no better one."""
+        count = len(self.which)
+        inputs.shaped_as(result.x, (count, *self.slopes.shape[1:]), "the result's witnesses")
+        inputs.shaped_as(result.value, (count,), "the result's value")
+        inputs.shaped_as(result.upper, (count,), "the result's upper bound")
+        inputs.shaped_as(result.weights, (count, result.rivals.shape[1]), "the result's weights")
+        lower, upper = self._lower(self.which, result.x), self._upper(result.rivals, result.weights)
+        with np.errstate(invalid="ignore"):
+            stated = np.abs(result.value - lower) + np.maximum(upper - result.upper, 0.0)
+        size = self.pieces.sizes(self.which) + np.abs(lower)
+        yield Evidence("relative gap", worst(self.errors(self.which, lower, upper)), SLACK * tol)
+        yield Evidence("relative error in the bounds", worst(relative(stated, size)), tol)
+
+    def disagreement(self, result: ImportanceResult, reference: ImportanceResult) -> float:
+        """The largest relative difference of metrics within the window."""
+        values = result.value, reference.value
+        return worst(self.errors(self.which, np.minimum(*values), np.maximum(*values)))
+
+    def _lower(self, which: Indices, points: Array) -> Array:
+        """The margin at each point, and −∞ at one outside the domain."""
+        valid = np.isfinite(points).all(axis=tuple(range(1, points.ndim)))
+        valid[valid] = self.domain.excess(points[valid]) <= MEMBERSHIP
+        lower = np.full(len(which), -np.inf)
+        lower[valid] = self.pieces.margins(which[valid], points[valid], self.among)
+        return lower
+
+    def _upper(self, rivals: Indices, weights: Array) -> Array:
+        allowed = np.isin(rivals, self.among) & (rivals != self.which[:, None])
+        return self.pieces.ceilings(self.which, rivals * allowed, np.where(allowed, weights, 0.0))
+
+    def _unitary(self, X: Array) -> Array:
+        """Unitary witnesses that are no worse than the contractions X, if the slopes are unitary.
+
+        Write −P_j*X = H + iK. Then √(I − K²) + iK is unitary, and exceeds it by a positive
+        semidefinite matrix, on which every difference ω_i − ω_j is non-negative.
+        """
+        if not isinstance(self.domain, SpectralBall) or X.shape[1] != X.shape[2]:
+            return X
+        P = self.slopes[self.which]
+        lengths = np.linalg.norm(P, axis=(1, 2), keepdims=True) / math.sqrt(X.shape[1])
+        P = P / np.where(lengths > 0, lengths, 1.0)
+        rows = (defect(P) <= UNITARY) & (defect(X) > UNITARY)
+        if not rows.any():
+            return X
+        Y = -P[rows].conj().mT @ X[rows]
+        k, V = np.linalg.eigh((Y - Y.conj().mT) / 2j)
+        U = -P[rows] @ (V * np.exp(1j * np.arcsin(np.clip(k, -1, 1)))[:, None]) @ V.conj().mT
+        lifted = X.copy()
+        lifted[rows] = U if np.iscomplexobj(X) else U.real
+        return lifted
+
+
+def defect(U: Array) -> Array:
+    """The largest entry of U*U − I, for each matrix of a stack."""
+    return np.asarray(np.abs(U.conj().mT @ U - np.eye(U.shape[-1])).max(axis=(-2, -1)))

@@ -1,0 +1,168 @@
+"""The minimum of a convex function that the user gives by its values and subgradients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from extremal import inputs
+from extremal.api import projection
+from extremal.errors import InputError
+from extremal.linalg import norm, relative
+from extremal.problems.batch import SLACK
+from extremal.problems.pieces import mixture
+from extremal.protocols import Array, Projection
+from extremal.result import Evidence, Result
+from extremal.sets import MEMBERSHIP, ConvexSet
+
+NEARBY = 1 / 32
+"""The share of the radius within which the rise of f counts towards its size."""
+
+ROUNDING = 1e-6
+"""The share of the terms of a cut that counts towards the size, to cover their rounding."""
+
+REACHES = np.array([1.0, 1e2, 1e4])
+"""How many radii away the points lie whose projections give normals of the domain."""
+
+
+class Proof(NamedTuple):
+    """No point of the domain within `radius` of x is lower than x by more than `gap`."""
+
+    gap: float
+    radius: float
+    size: float
+    """What the gap is relative to: |f(x)|, or the rise of f near x if that is more."""
+
+    @property
+    def certificate(self) -> float:
+        """The relative gap."""
+        return float(relative(np.array(self.gap), self.size))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class NonsmoothResult(Result[Array, float]):
+    """The best point in `x`. No point within `radius` of it is lower by more than `gap`."""
+
+    gap: float
+    radius: float
+    points: Array = attrs.field(repr=False)
+    weights: Array = attrs.field(repr=False)
+    """The mixture of the cuts at `points` that proves the gap."""
+
+
+@attrs.frozen(init=False, eq=False)
+class Nonsmooth:
+    """Minimise a convex function from `x0`, an array of any shape, over `domain` if one is given.
+
+    `f(x)` returns the value and one subgradient. It is called at points of the domain only.
+    """
+
+    f: Callable[[Array], tuple[float, ArrayLike]]
+    x0: Array
+    domain: ConvexSet | None
+
+    def __init__(
+        self,
+        f: Callable[[Array], tuple[float, ArrayLike]],
+        x0: ArrayLike,
+        *,
+        domain: ConvexSet | None = None,
+    ) -> None:
+        inputs.function(f, "f")
+        start = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
+        if not start.size:
+            raise InputError("x0 must not be empty")
+        if domain is not None:
+            inputs.instance(domain, ConvexSet, "domain").space.check(start.shape, "x0")
+        self.__attrs_init__(f, start, domain)
+
+    @property
+    def result_type(self) -> type[NonsmoothResult]:
+        return NonsmoothResult
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        """f at x, with the point and the subgradient flattened. Neither is shared with f."""
+        returned = self.f(x.reshape(self.x0.shape).copy())
+        try:
+            first, second = returned
+            value, slope = np.asarray(first), np.array(second)
+            if value.size != 1 or {value.dtype.kind, slope.dtype.kind} - set("biuf"):
+                raise TypeError
+        except (TypeError, ValueError):
+            raise InputError(
+                f"f must return a real value and a subgradient; it returned {returned!r:.60}"
+            ) from None
+        if not np.isfinite(value).all():
+            return float(value.item()), np.full(self.x0.size, np.nan)
+        if slope.squeeze().shape != self.x0.squeeze().shape:
+            raise InputError(
+                f"f must return a subgradient of shape {self.x0.shape}; it has shape {slope.shape}"
+            )
+        return float(value.item()), slope.astype(float).ravel()
+
+    def prove(
+        self,
+        x: Array,
+        value: float,
+        cuts: tuple[Array, Array, Array],
+        weights: Array,
+        project: Projection | None = None,
+    ) -> Proof:
+        """For solvers: what a mixture of cuts shows. They are rows of points, values and slopes.
+
+        The mixture is an affine function below f. Cuts without weight can still set the scales:
+        the radius is at least ‖x‖, ‖x − x0‖, and the way in which the steepest cut changes by |f|.
+        """
+        points, values, slopes = cuts
+        distances, steepness = norm(points - x), norm(slopes)
+        way = abs(value) / steepness.max() if steepness.any() else 0.0
+        radius = float(max(norm(x), norm(x - self.x0.ravel()), way)) or 1.0
+        rise = np.max(values - value, where=distances <= NEARBY * radius, initial=0.0)
+        terms = weights @ (np.abs(values) + steepness * (radius + distances))
+        size = float(max(abs(value), rise, ROUNDING * terms))
+        error = weights @ (value - values - np.einsum("ij,ij->i", slopes, x - points))
+        # A mixture that lies above f(x) proves only that f is not convex.
+        gap = abs(error) + self._descent(x, weights @ slopes, radius, project)
+        return Proof(float(gap), radius, size)
+
+    def evidence(self, result: NonsmoothResult, tol: float, /) -> Iterator[Evidence]:
+        """The cuts, evaluated anew, leave no room for a lower point nearby."""
+        inputs.shaped_as(result.x, self.x0.shape, "the result's point")
+        shape = len(result.weights), *self.x0.shape
+        inputs.shaped_as(result.points, shape, "the result's points")
+        if self.domain is not None:
+            yield Evidence("excess over the domain", self.domain.excess(result.x), MEMBERSHIP)
+        x, points = result.x.ravel(), result.points.reshape(shape[0], -1)
+        value = self.evaluate(x)[0]
+        values, slopes = (np.array(part) for part in zip(*map(self.evaluate, points), strict=True))
+        with np.errstate(all="ignore"):
+            proof = self.prove(x, value, (points, values, slopes), mixture(result.weights))
+        yield Evidence("relative gap", proof.certificate, SLACK * tol)
+        yield Evidence("error in the value", abs(result.value - value), tol * proof.size)
+
+    def disagreement(self, result: NonsmoothResult, reference: NonsmoothResult) -> float:
+        """The difference of the values, relative to the size that the reference's gap has."""
+        size = reference.gap / reference.certificate if reference.certificate > 0 else 0.0
+        start = self.evaluate(reference.points[0])[0]
+        size = max(size, abs(reference.value), NEARBY * abs(start - reference.value))
+        return float(relative(np.array(abs(result.value - reference.value)), size))
+
+    def _descent(self, x: Array, slope: Array, radius: float, project: Projection | None) -> float:
+        """A bound on ⟨slope, x − y⟩ for y in the domain within `radius` of x.
+
+        With p the projection of x − t·slope, the vector (x − p)/t − slope is normal at p.
+        """
+        steepness = float(norm(slope))
+        if self.domain is None or not 0 < steepness < math.inf:
+            return steepness * radius
+        t = REACHES * radius / steepness
+        z = (x - t[:, None] * slope).reshape(-1, *self.x0.shape)
+        move = x - (project or projection(self.domain))(z).reshape(len(t), -1)
+        lengths = norm(move)
+        bounds = np.abs(move @ slope - lengths**2 / t) + lengths * radius / t
+        return min(steepness * radius, float(bounds.min()))

@@ -1,0 +1,92 @@
+"""Value functions on disk: a .npz archive of plain arrays, with the data that they solve."""
+
+from pathlib import Path
+
+import numpy as np
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.files.arrays import read_archive
+from extremal.files.disk import PathLike, check_size, check_version, replacing
+from extremal.problems.gate_synthesis import Gates, GateValueFunction
+from extremal.problems.switched_lq import Modes, QuadraticValueFunction
+from extremal.problems.value_function import System, ValueFunction
+from extremal.protocols import Array
+
+VERSION = 1
+VERSION_KEY = "value_function_version"
+
+CONSISTENT = 1e-7
+"""The relative error against a replay that is put down to the rounding of another machine."""
+
+
+def write_value_function(function: ValueFunction, path: PathLike) -> None:
+    """Store it under exactly this name."""
+    file = _path(path)
+    arrays: dict[str, np.typing.NDArray[np.generic]] = {
+        VERSION_KEY: np.asarray(VERSION),
+        "family": np.asarray(function.system.name),
+        **function.system.data(),
+        "piece_matrices": function.matrices,
+        "piece_costs": function.costs,
+        "sequences": function.sequences.astype(np.min_scalar_type(function.system.modes)),
+        "losses": function.losses,
+    }
+    check_size(file, sum(array.nbytes + 1024 for array in arrays.values()))
+    with replacing(file) as stream:
+        np.savez(stream, allow_pickle=False, **arrays)
+
+
+def load_value_function(path: PathLike) -> GateValueFunction | QuadraticValueFunction:
+    """Read what a value function's `save` wrote, and check its pieces against their sequences."""
+    file = _path(path)
+    stored = read_archive(file)
+    if VERSION_KEY not in stored or stored[VERSION_KEY].size != 1:
+        raise InputError(f"{file}: it is no value function; it has no {VERSION_KEY}")
+    check_version(file, stored[VERSION_KEY].item(), VERSION)
+    try:
+        function = _build(stored)
+    except (KeyError, InputError) as error:
+        cause = f"{error.args[0]} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{file}: it is damaged; {cause}") from None
+    if not function.replay_error() <= CONSISTENT:
+        raise InputError(f"{file}: it is damaged; its pieces do not follow from their sequences")
+    return function
+
+
+def _path(path: PathLike) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise InputError(f"path must name a file; it is {path!r:.60}") from None
+
+
+def _build(stored: dict[str, Array]) -> GateValueFunction | QuadraticValueFunction:
+    family = str(stored["family"])
+    if family == Gates.name:
+        gates = Gates(stored["generators"], stored["costs"], stored["step"], stored["penalty"])
+        return GateValueFunction(*_pieces(stored, gates), gates)
+    if family == Modes.name:
+        modes = Modes(stored["A"], stored["D"], stored["Sigma"], stored["step"])
+        return QuadraticValueFunction(*_pieces(stored, modes), modes)
+    raise InputError(f"its family {family!r:.60} is unknown")
+
+
+def _pieces(
+    stored: dict[str, Array], system: System
+) -> tuple[Array, Array, np.typing.NDArray[np.intp], Array]:
+    sequences, first = stored["sequences"], system.initial()
+    if sequences.ndim != 2 or sequences.dtype.kind not in "iu" or not len(sequences):
+        raise InputError("sequences must be a table of integers")
+    if ((sequences < 0) | (sequences >= system.modes)).any():
+        raise InputError(f"sequences must lie between 0 and {system.modes - 1}")
+    count, steps = sequences.shape
+    shape, is_complex = (count, *first.shape), np.iscomplexobj(first)
+    matrices = inputs.shaped(
+        stored["piece_matrices"], "piece_matrices", shape, complex_ok=is_complex
+    )
+    costs = inputs.shaped(stored["piece_costs"], "piece_costs", (count,))
+    losses = inputs.shaped(stored["losses"], "losses", (steps,))
+    if (losses < 0).any():
+        raise InputError("losses must not be negative")
+    return matrices.astype(first.dtype, copy=False), costs, sequences.astype(np.intp), losses

@@ -1,0 +1,184 @@
+"""The value function of a switched linear-quadratic system."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.problems.maxplus import MaxPlus
+from extremal.problems.pieces import Indices, blocks
+from extremal.problems.pruning import read_keep
+from extremal.problems.riccati_flow import RiccatiFlow, is_semidefinite
+from extremal.problems.value_function import (
+    STATES,
+    System,
+    ValueFunction,
+    read_matrices,
+    symmetric_matrices,
+)
+from extremal.protocols import Array
+from extremal.sets import ConvexSet, Spectraplex
+from extremal.space import Space
+
+
+@attrs.frozen(init=False, eq=False)
+class Modes(System):
+    """A piece is the matrix P of ½xᵀPx, and each mode moves it by its Riccati flow."""
+
+    name: ClassVar[str] = "SwitchedLQ"
+    domain: ClassVar[ConvexSet] = Spectraplex()
+    losses_add_up: ClassVar[bool] = False
+
+    A: Array
+    D: Array
+    Sigma: Array
+    step: float
+    flows: tuple[RiccatiFlow, ...]
+
+    def __init__(self, A: object, D: object, Sigma: object, step: object) -> None:
+        stacks = {
+            "A": read_matrices(A, "A"),
+            "D": symmetric_matrices(D, "D"),
+            "Sigma": symmetric_matrices(Sigma, "Sigma"),
+        }
+        modes, n = max(map(len, stacks.values())), stacks["A"].shape[1]
+        for name, stack in stacks.items():
+            if stack.shape[1] != n:
+                raise InputError(f"{name} must be {n}×{n}, like A; it has order {stack.shape[1]}")
+            if len(stack) not in (1, modes):
+                raise InputError(f"{name} has {len(stack)} matrices for {modes} modes")
+        for k, M in enumerate(stacks["Sigma"] if modes > 1 else ()):
+            if not is_semidefinite(M):
+                raise InputError(
+                    f"Sigma[{k}] must be positive semidefinite where there are several modes; "
+                    f"its smallest eigenvalue is {np.linalg.eigvalsh(M)[0]:.3g}"
+                )
+        tau = inputs.positive(step, "step")
+        a, d, s = (inputs.frozen(np.full((modes, n, n), stack)) for stack in stacks.values())
+        flows = tuple(RiccatiFlow.of(a[k], d[k], s[k], tau) for k in range(modes))
+        self.__attrs_init__(a, d, s, tau, flows)
+
+    @property
+    def modes(self) -> int:
+        return len(self.A)
+
+    def data(self) -> Mapping[str, Array]:
+        return {name: np.asarray(getattr(self, name)) for name in ("A", "D", "Sigma", "step")}
+
+    def initial(self) -> Array:
+        return np.zeros(self.A.shape[1:])
+
+    def advance(self, mode: int, matrices: Array, costs: Array) -> tuple[Array, Array]:
+        P, escaped = self.flows[mode](matrices)
+        return P, np.where(escaped, -np.inf, costs)
+
+    def slopes(self, matrices: Array) -> Array:
+        """−½xᵀPx is ⟨−P/2, xxᵀ⟩, and xxᵀ lies in the spectraplex if ‖x‖ = 1."""
+        return -matrices / 2
+
+    def favourites(self, matrices: Array) -> Array:
+        x = np.linalg.eigh(matrices - matrices.mean(axis=0)).eigenvectors[..., -1]
+        x = np.vstack([x, self.states()])
+        return np.asarray(x[:, :, None] * x[:, None])
+
+    def states(self) -> Array:
+        x = np.random.default_rng(0).normal(size=(STATES, self.A.shape[1]))
+        return np.asarray(x / np.linalg.norm(x, axis=1, keepdims=True))
+
+    def read(self, value: object, name: str) -> Array:
+        """One state, or a row for each. In one dimension a state may be a number."""
+        return Space(self.A.shape[1:2]).points([value] if np.isscalar(value) else value, name)
+
+
+@attrs.frozen(eq=False, repr=False)
+class QuadraticValueFunction(ValueFunction):
+    """V(x) = the largest of ½xᵀPx over the P in `matrices`."""
+
+    system: Modes
+
+    def __call__(self, x: ArrayLike, /) -> Array:
+        points = self.system.read(x, "x")
+        return np.asarray(np.sum(points * self._gradient(points), axis=-1) / 2)[()]
+
+    def gradient(self, x: ArrayLike, /) -> Array:
+        """Px for the piece that is largest at x."""
+        return self._gradient(self.system.read(x, "x"))
+
+    def mode(self, x: ArrayLike, /) -> Indices:
+        """The mode to use at x: the one whose Hamiltonian is largest at the gradient."""
+        return np.asarray(self._hamiltonians(x).argmax(axis=-1))[()]
+
+    def residual(self, x: ArrayLike, /) -> Array:
+        """H(x, ∇V) = max over the modes of ⟨Ax, ∇V⟩ + ½xᵀDx + ½∇VᵀΣ∇V.
+
+        It vanishes for the value function of an infinite horizon.
+        """
+        return np.asarray(self._hamiltonians(x).max(axis=-1))[()]
+
+    def table(self, states: Array | None) -> dict[str, NDArray[np.generic]]:
+        if states is None:
+            return {"modes": self.sequences[:, ::-1], "P": self.matrices}
+        return {
+            "value": self(states),
+            "mode": self.mode(states),
+            "residual": self.residual(states),
+            "gradient": self.gradient(states),
+        }
+
+    def _gradient(self, points: Array) -> Array:
+        x, forms = np.atleast_2d(points), self.matrices.reshape(len(self), -1)
+        gradients = np.empty_like(x)
+        for rows in blocks(len(x), len(self) + forms.shape[1]):
+            largest = np.abs(x[rows]).max(axis=1, keepdims=True)
+            unit = x[rows] / np.where(largest > 0, largest, 1.0)
+            squares = (unit[:, :, None] * unit[:, None]).reshape(len(unit), -1)
+            best = np.argmax(squares @ forms.T, axis=1)
+            gradients[rows] = np.einsum("rij,rj->ri", self.matrices[best], x[rows])
+        return gradients.reshape(points.shape)
+
+    def _hamiltonians(self, state: ArrayLike) -> Array:
+        system, x = self.system, self.system.read(state, "x")
+        p = self._gradient(x)
+        terms = (p, system.A, x), (x / 2, system.D, x), (p / 2, system.Sigma, p)
+        return np.asarray(sum(np.einsum("...i,mij,...j->...m", *term) for term in terms))
+
+
+@attrs.frozen(init=False, eq=False)
+class SwitchedLQ(MaxPlus[QuadraticValueFunction]):
+    """V after `steps` steps from V = 0, where a step in mode m follows Ṗ = AᵀP + PA + D + PΣP.
+
+    That is the most of ∫ ½xᵀDx − ½|w|² along ẋ = Ax + σw, with Σ = σσᵀ, over disturbances w and a
+    mode for each step. `A`, `D` and `Sigma` hold a matrix for each mode, or one for all. `points`
+    are states that the result tabulates.
+    """
+
+    system: Modes = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        D: ArrayLike,
+        Sigma: ArrayLike,
+        step: float,
+        steps: int,
+        *,
+        keep: int | None = None,
+        points: ArrayLike | None = None,
+    ) -> None:
+        system = Modes(A, D, Sigma, step)
+        states = None if points is None else np.atleast_2d(system.read(points, "points"))
+        if states is not None and not len(inputs.frozen(states)):
+            raise InputError("points must hold at least one state")
+        count = inputs.integer(steps, "steps", low=0)
+        self.__attrs_init__(steps=count, keep=read_keep(keep), states=states, system=system)
+
+    def function(
+        self, matrices: Array, costs: Array, sequences: Indices, losses: Array
+    ) -> QuadraticValueFunction:
+        return QuadraticValueFunction(matrices, costs, sequences, losses, self.system)

@@ -1,0 +1,241 @@
+"""The loop that the bundle methods for `Nonsmooth` share."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+import extremal as ex
+from extremal.kit import EPSILON, Iterate, Proof, drive, norm
+from extremal_plugins.bundle.cuts import Cuts, Evaluation, stacked
+from extremal_plugins.bundle.master import Proximal
+from extremal_plugins.bundle.proximity import Proximity, Trial
+
+ESCAPE = 1e20
+"""Descent to this many times the length of the start counts as unbounded."""
+
+WILD = 1e12
+"""A rise of this many times the scale of f makes a cut that would only spoil the master problem."""
+
+RETREATS = 40
+"""How often in a row a step that met infinity is shortened tenfold."""
+
+NOISE = 1e-13
+"""The share of the values of f that is put down to rounding."""
+
+PROBE = 1 / 50
+"""Where the rise of f is measured, as a share of the radius."""
+
+PATIENCE = 100
+"""Iterations without a gain in value or certificate, and five more per cut, that end a run."""
+
+
+class State(NamedTuple):
+    """The centre with its proof: the cuts, and evaluations that only set the scales."""
+
+    center: Evaluation
+    cuts: Cuts
+    marks: tuple[Evaluation, ...]
+
+
+class Descent:
+    """One run. `proximity` builds the control from a first length and the first steepness."""
+
+    def __init__(
+        self,
+        problem: ex.Nonsmooth,
+        context: ex.Context,
+        proximity: Callable[[float, float], Proximity],
+        tol: float,
+        max_cuts: int,
+    ) -> None:
+        self.problem, self.context, self.tol, self.max_cuts = problem, context, tol, max_cuts
+        self.project = None if problem.domain is None else context.projection(problem.domain)
+        self.first = self._evaluate(problem.x0)
+        self.center = self.best = self.steepest = self.probe = self.first
+        self.cuts = Cuts.of(self.first)
+        self.length = float(norm(self.first.point)) or 1.0
+        steepness = float(norm(self.first.slope))
+        self.proximity = proximity(self.length, steepness if 0 < steepness < math.inf else 1.0)
+        self.size, self.floor, self.retreats, self.detail = 0.0, 0.0, 0, ""
+
+    def run(self, max_iter: int) -> ex.NonsmoothResult:
+        """Iterate, and state the proof in terms of the evaluations of f."""
+        run = drive(self._iterates(), self.context, tol=self.tol, max_iter=max_iter)
+        center, cuts, marks = run.best.state
+        center = center if run.status is ex.Status.CONVERGED else self.best
+        mixture = dict.fromkeys(marks, 0.0) | cuts.mixture()
+        evaluations, weights = stacked(mixture), np.array(list(mixture.values()))
+        with np.errstate(all="ignore"):
+            proof = self.problem.prove(
+                center.point, center.value, evaluations, weights, self.project
+            )
+        proven = run.status is not ex.Status.NOT_CONVEX and math.isfinite(proof.gap)
+        return ex.NonsmoothResult(
+            x=center.point.reshape(self.problem.x0.shape),
+            value=center.value,
+            gap=proof.gap if proven else math.inf,
+            radius=proof.radius,
+            points=evaluations[0].reshape(-1, *self.problem.x0.shape),
+            weights=weights,
+            status=run.status,
+            detail=self.detail,
+            certificate=proof.certificate if proven else math.inf,
+            tolerance=self.tol,
+            iterations=run.iterations,
+            history=run.history,
+        )
+
+    def _iterates(self) -> Iterator[Iterate[State]]:
+        x0 = self.problem.x0
+        example = ex.BundleMaster([x0], [0.0], x0, step=1.0, domain=self.problem.domain)
+        master = self.context.solver(example, role="master")
+        self.context.check_choices()
+        status = self._fault(self.first, at_start=True)
+        yield Iterate(self._state(self.cuts), self.first.value, math.inf, status=status)
+        record, waited = (math.inf, math.inf), 0
+        while waited < PATIENCE + 5 * len(self.cuts.values):
+            model = self._model()
+            answer = master(model)
+            if not (np.isfinite(answer.x).all() and np.isfinite(answer.weights).all()):
+                if not self._retreat():
+                    self.detail = "the solver of the master problem finds no answer"
+                    return
+                continue
+            self.cuts = attrs.evolve(self.cuts, weights=answer.weights)
+            predicted = -float(model.model(answer.x).max())
+            state, certificate = self._certify(model, predicted)
+            status = None if certificate <= self.tol else self._try(answer.x, predicted)
+            yield Iterate(state, state.center.value, certificate, status=status)
+            waited += 1
+            if self.center.value < record[0] - NOISE * self.size or certificate < 0.9 * record[1]:
+                record, waited = (self.center.value, min(certificate, record[1])), 0
+
+    def _model(self) -> ex.BundleMaster:
+        x, cuts = self.center.point, self.cuts
+        offsets = np.minimum(cuts.at(x) - self.center.value, 0.0)
+        slopes = cuts.slopes.reshape(-1, *self.problem.x0.shape)
+        size, proximal = self.proximity.size, self.proximity.proximal
+        return ex.BundleMaster(
+            slopes,
+            offsets,
+            self._shaped(x),
+            step=size if proximal else None,
+            radius=None if proximal else size,
+            domain=self.problem.domain,
+            start=cuts.weights,
+        )
+
+    def _try(self, y: ex.Array, predicted: float) -> ex.Status | None:
+        """Evaluate the master's point, and make a serious or a null step."""
+        center, proximity = self.center, self.proximity
+        new = self._evaluate(y)
+        if (status := self._fault(new)) is not None:
+            return status
+        move = new.point - center.point
+        length, rise = float(norm(move)), new.value - center.value
+        if not rise <= WILD * (abs(center.value) + length * norm(center.slope)):
+            return None if self._retreat() else ex.Status.NON_FINITE
+        self.retreats = 0
+        if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
+            self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
+            return ex.Status.NOT_CONVEX
+        self.cuts = self.cuts.add(new, center.point, self.max_cuts)
+        self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))
+        if predicted <= NOISE * self.size:
+            # Values no longer tell points apart. Wider steps find cuts that surround the centre.
+            self.floor = proximity.size = min(proximity.size * 4, self._widest())
+            self.center = new if rise <= 0 else center
+        elif proximity.accepts(
+            Trial(-rise / predicted, (new.slope @ move - rise) / predicted, length)
+        ):
+            self.center, self.floor = new, self.floor / 2
+        proximity.size = max(min(proximity.size, self._widest()), self.floor)
+        return None
+
+    def _retreat(self) -> bool:
+        """Shorten a step that was of no use, and say whether there is patience for another."""
+        self.proximity.size, self.floor = self.proximity.size / 10, 0.0
+        self.retreats += 1
+        return self.retreats <= RETREATS
+
+    def _widest(self) -> float:
+        """Past this, a step is lost in rounding."""
+        reach = self.length + float(norm(self.center.point))
+        if not self.proximity.proximal:
+            return 1e3 * reach
+        return reach / (1e3 * EPSILON * float(norm(self.center.slope)) or 1.0)
+
+    def _fault(self, new: Evaluation, at_start: bool = False) -> ex.Status | None:
+        """The status that this evaluation ends the run with, if any."""
+        if new.value == math.inf and not at_start and self.retreats < RETREATS:
+            return None
+        if new.value == -math.inf:
+            self.detail = "f returned −inf"
+            return ex.Status.UNBOUNDED
+        if not (math.isfinite(new.value) and np.isfinite(new.slope).all()):
+            what = "a subgradient that is not finite" if math.isfinite(new.value) else new.value
+            self.detail = f"f returned {what} at {np.array2string(new.point, threshold=6)}"
+            return ex.Status.NON_FINITE
+        self.best = min(self.best, new, key=lambda cut: cut.value)
+        bounded = self.problem.domain is not None and self.problem.domain.bounded
+        if not bounded and norm(self.center.point) > ESCAPE * max(self.length, 1.0):
+            self.detail = f"f is {self.center.value:.3g} and still falling at ‖x‖ > {ESCAPE:g}"
+            return ex.Status.UNBOUNDED
+        return None
+
+    def _certify(self, model: ex.BundleMaster, predicted: float) -> tuple[State, float]:
+        """Near the end, measure the rise of f, and look for weights that prove more."""
+        state, proof = self._prove(self.cuts)
+        highest = max(proof.size, PROBE * proof.radius * float(norm(self.steepest.slope)))
+        if (
+            proof.certificate > self.tol
+            and predicted <= self.tol * highest
+            and self._measure(proof.radius)
+        ):
+            state, proof = self._prove(self.cuts)
+        self.size = proof.size
+        if proof.certificate > self.tol and predicted <= self.tol * proof.size and proof.size > 0:
+            proximal, weights = Proximal(model, self.project, self.context), self.cuts.weights
+            # The first of these steps makes the two terms of the gap weigh alike at the tolerance.
+            for share in (1.0,) if self.project is None else (1e-4, 1e-2, 1.0):
+                t = share * proof.radius**2 / (self.tol * proof.size)
+                weights = proximal.solve(t, weights).weights
+                other = self._prove(attrs.evolve(self.cuts, weights=weights / weights.sum()))
+                state, proof = min((state, proof), other, key=lambda pair: pair[1].certificate)
+        return state, proof.certificate
+
+    def _prove(self, cuts: Cuts) -> tuple[State, Proof]:
+        state = self._state(cuts)
+        marks, own = stacked(state.marks), (cuts.points, cuts.values, cuts.slopes)
+        points, values, slopes = (np.concatenate(pair) for pair in zip(marks, own, strict=True))
+        weights = np.append(np.zeros(len(state.marks)), cuts.weights)
+        x, value = self.center.point, self.center.value
+        return state, self.problem.prove(x, value, (points, values, slopes), weights, self.project)
+
+    def _measure(self, radius: float) -> bool:
+        """Evaluate f a little way towards its steepest point, unless that is done."""
+        x = self.center.point
+        if 0.5 < norm(self.probe.point - x) / (PROBE * radius) < 1.5:
+            return False
+        way = self.steepest.point - x if norm(self.steepest.point - x) else self.first.point - x
+        if not norm(way) >= PROBE * radius:
+            return False
+        probe = self._evaluate(x + way * (PROBE * radius / norm(way)))
+        if math.isfinite(probe.value) and np.isfinite(probe.slope).all():
+            self.probe = probe
+        return self.probe is probe
+
+    def _state(self, cuts: Cuts) -> State:
+        return State(self.center, cuts, (self.first, self.steepest, self.probe))
+
+    def _shaped(self, x: ex.Array) -> ex.Array:
+        return x.reshape(self.problem.x0.shape)
+
+    def _evaluate(self, y: ex.Array) -> Evaluation:
+        """f at the nearest point of the domain, since a master may miss it by its own tolerance."""
+        point = (y if self.project is None else self.project(self._shaped(y)[None])).flatten()
+        self.context.count()
+        return Evaluation(point, *self.problem.evaluate(point))
