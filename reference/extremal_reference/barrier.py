@@ -57,7 +57,7 @@ def central_path(
         for _ in range(20):
             W, gradient, slack = expand(y, level)
             for _ in range(100):
-                R = np.linalg.qr(W, mode="r")
+                R = np.asarray(np.linalg.qr(W, mode="r"))
                 step = -np.linalg.solve(R, np.linalg.solve(R.T, gradient))
                 if (decrement := -gradient @ step) < centered:
                     break

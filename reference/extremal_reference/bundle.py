@@ -38,7 +38,10 @@ class Master:
         path = central_path(G, o - o.max(), chart, size, curvature, centered)
         move, weights, multiplier = start, np.ones(len(o)), 0.0
         for move, weights, mu in path:  # noqa: B007
-            if problem.radius and (slack := problem.radius**2 - move @ move) > 1e-7 * length**2:
+            if (
+                problem.radius
+                and (slack := problem.radius**2 - float(move @ move)) > 1e-7 * length**2
+            ):
                 multiplier = 2 * mu / slack
             if mu * len(o) < 1e-10 * (o.max() - np.max(G @ move + o)):
                 break

@@ -173,7 +173,7 @@ class Importance:
 
     def _lower(self, which: Indices, points: Array) -> Array:
         """The margin at each point, and −∞ at one outside the domain."""
-        valid = np.isfinite(points).all(axis=tuple(range(1, points.ndim)))
+        valid = np.asarray(np.isfinite(points).all(axis=tuple(range(1, points.ndim))))
         valid[valid] = self.domain.excess(points[valid]) <= MEMBERSHIP
         lower = np.full(len(which), -np.inf)
         lower[valid] = self.pieces.margins(which[valid], points[valid], self.among)

@@ -121,10 +121,10 @@ class Nonsmooth:
         points, values, slopes = cuts
         distances, steepness = norm(points - x), norm(slopes)
         way = abs(value) / steepness.max() if steepness.any() else 0.0
-        radius = float(max(norm(x), norm(x - self.x0.ravel()), way)) or 1.0
+        radius = float(np.max([norm(x), norm(x - self.x0.ravel()), way])) or 1.0
         rise = np.max(values - value, where=distances <= NEARBY * radius, initial=0.0)
         terms = weights @ (np.abs(values) + steepness * (radius + distances))
-        size = float(max(abs(value), rise, ROUNDING * terms))
+        size = max(abs(value), float(rise), ROUNDING * float(terms))
         error = weights @ (value - values - np.einsum("ij,ij->i", slopes, x - points))
         # A mixture that lies above f(x) proves only that f is not convex.
         gap = abs(error) + self._descent(x, weights @ slopes, radius, project)

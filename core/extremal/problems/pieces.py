@@ -44,7 +44,7 @@ def read_indices(value: ArrayLike | None, name: str, count: int) -> Indices:
         raise InputError(f"{name} must be an index or a list of indices; it is {value!r:.60}")
     outside = (indices < 0) | (indices >= count)
     if outside.any():
-        culprit = inputs.first(name, indices, outside)
+        culprit = inputs.first(name, indices.astype(float), outside)
         raise InputError(f"{name} must lie between 0 and {count - 1}; {culprit}")
     clean = indices.astype(np.intp)
     clean.flags.writeable = False

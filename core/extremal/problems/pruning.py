@@ -94,7 +94,6 @@ class Pruning:
     def evidence(self, result: PruningResult, tol: float, /) -> Iterator[Evidence]:
         """No dropped piece undercuts its mixture of kept ones by more than the stated loss."""
         shape = len(self.pieces), result.rivals.shape[-1]
-        inputs.shaped_as(result.rivals, shape, "the result's rivals")
         inputs.shaped_as(result.weights, shape, "the result's weights")
         kept = read_indices(result.x, "the result's pieces", len(self.pieces))
         proven = self.answer(kept, result.rivals, result.weights, tol=tol)

@@ -38,7 +38,7 @@ class RiccatiFlow(NamedTuple):
         exponential = np.eye(2 * n)
         for k in range(TERMS, 0, -1):
             exponential = np.eye(2 * n) + H @ exponential / k
-        F = np.linalg.inv(exponential[:n, :n])
+        F = np.asarray(np.linalg.inv(exponential[:n, :n]), float)
         flow = cls(F, -F @ exponential[:n, n:], exponential[n:, :n] @ F, 1 << halvings)
         monotone = is_semidefinite(Sigma) or is_semidefinite(-Sigma)
         with np.errstate(all="ignore"):

@@ -120,7 +120,7 @@ class ValueFunction(abc.ABC):
         return Pieces.of(self.system.slopes(self.matrices), self.costs, self.system.domain)
 
     def replay_error(self) -> float:
-        """How far the pieces are from those that their sequences lead to, relative to their size."""
+        """How far the pieces are from those that their sequences lead to, relative to these."""
         errors = [0.0]
         with np.errstate(all="ignore"):
             replayed = self.system.replay(self.sequences)

@@ -83,7 +83,9 @@ class Cuts:
         pair = np.argsort(self.weights, kind="stable")[:2]
         total = float(self.weights[pair].sum())
         shares = self.weights[pair] / total
-        merged = Evaluation(center, shares @ self.at(center)[pair], shares @ self.slopes[pair])
+        merged = Evaluation(
+            center, float(shares @ self.at(center)[pair]), shares @ self.slopes[pair]
+        )
         mixed = _mix([self.sources[i] for i in pair], shares)
         source = {cut: share for cut, share in mixed.items() if share > NEGLIGIBLE}
         return self._with(~np.isin(everything, pair), merged, total, source)

@@ -149,7 +149,7 @@ class Descent:
             self.floor = proximity.size = min(proximity.size * 4, self._widest())
             self.center = new if rise <= 0 else center
         elif proximity.accepts(
-            Trial(-rise / predicted, (new.slope @ move - rise) / predicted, length)
+            Trial(-rise / predicted, (float(new.slope @ move) - rise) / predicted, length)
         ):
             self.center, self.floor = new, self.floor / 2
         proximity.size = max(min(proximity.size, self._widest()), self.floor)

@@ -90,16 +90,9 @@ class Bundle(NamedTuple):
 def room(rivals: int, n: int) -> tuple[Bundle, Workspace]:
     """What one thread works in."""
     k = min(rivals, 2 * n + 2 + IDLE + FRESH)
-    bundle = Bundle(
-        np.zeros(k, np.intp),
-        *np.zeros((2, k, n)),
-        *np.zeros((5, k)),
-        *np.zeros((5, n)),
-        np.zeros(STRIP),
-        np.zeros(FRESH, np.intp),
-        np.zeros(FRESH),
-    )
-    return bundle, workspace(k, n)
+    cuts = np.zeros(k, np.intp), *np.zeros((2, k, n)), *np.zeros((5, k))
+    scan = np.zeros(STRIP), np.zeros(FRESH, np.intp), np.zeros(FRESH)
+    return Bundle._make([*cuts, *np.zeros((5, n)), *scan]), workspace(k, n)
 
 
 def solve_rows(data: Data, rows: Rows, shape: Shape, b: Bundle, w: Workspace) -> None:
@@ -112,7 +105,7 @@ def solve_rows(data: Data, rows: Rows, shape: Shape, b: Bundle, w: Workspace) ->
 
 def _solve(data: Data, rows: Rows, row: int, shape: Shape, b: Bundle, w: Workspace) -> None:
     lower, upper, at_center, model = -math.inf, math.inf, -math.inf, math.inf
-    size, rounds, t = np.intp(0), 0, 0.0
+    size, rounds, t = 0, 0, 0.0
     for iteration in range(data.max_iter + 1):
         rows.iterations[row] = iteration
         value = _scan(data, rows, row, b)

@@ -49,7 +49,7 @@ def check_room(problem: MaxPlus[V], sizes: Sequence[int], left: int, memory: flo
         advice = f"set keep to at most {most:,}" if most else "even keep=1 needs more"
         raise ex.InputError(
             f"the basis would outgrow memory: it holds {sizes[-1]:,} pieces after "
-            f"{problem.steps - left} steps, and is expected to need {pieces * each / 2**30:.3g} GiB "
+            f"{problem.steps - left} steps, and is heading for {pieces * each / 2**30:.3g} GiB "
             f"of the {memory / 2**30:.3g} GiB there are; {advice}"
         )
 

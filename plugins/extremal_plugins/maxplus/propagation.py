@@ -13,15 +13,16 @@ import extremal as ex
 from extremal.kit import Iterate, MaxPlus, drive, inputs
 from extremal_plugins.maxplus.memory import available_memory, check_room
 
+T = TypeVar("T")
 V = TypeVar("V", bound=ex.ValueFunction)
 
 
-def _is_path(_: object, option: "attrs.Attribute[object]", value: object) -> None:
+def _is_path(_: object, option: "attrs.Attribute[T]", value: T) -> None:
     if not isinstance(value, str | os.PathLike):
         raise ex.InputError(f"{option.name} must name a file; it is {value!r:.60}")
 
 
-def _is_start(owner: object, option: "attrs.Attribute[object]", value: object) -> None:
+def _is_start(_: object, option: "attrs.Attribute[T]", value: T) -> None:
     if not isinstance(value, str | os.PathLike | ex.ValueFunction):
         raise ex.InputError(f"resume must be a value function or its file; it is {value!r:.60}")
 

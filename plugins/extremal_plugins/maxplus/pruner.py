@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -41,10 +42,11 @@ class Pruner:
         self.solved = np.zeros(count, bool)
         self.importance = self.solver()
 
-    def solver(self, **options: object) -> Callable[[ex.Importance], ex.ImportanceResult]:
+    def solver(self, tol: float | None = None) -> Callable[[ex.Importance], ex.ImportanceResult]:
         """The solver in the role "importance". An empty run makes the roles within it known."""
         example = ex.Importance(self.pieces.slopes[:1], 0.0, self.pieces.domain, which=[])
-        solve = self.context.solver(example, role="importance", threads=self.threads, **options)
+        ask = partial(self.context.solver, example, role="importance", threads=self.threads)
+        solve = ask() if tol is None else ask(tol=tol)
         solve(example)
         return solve
 
