@@ -35,6 +35,8 @@ from extremal.problems.closest_point import ClosestPoint, ClosestPointResult
 from extremal.problems.differentiable import Differentiable
 from extremal.problems.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
 from extremal.problems.smooth import Smooth, SmoothResult
+from extremal.problems.steering.minimum_time import MinimumTime, MinimumTimeResult
+from extremal.problems.steering.reach import Reach, ReachResult
 from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, Solver
 from extremal.records import Implementation, Samples, hookimpl
 from extremal.registry import Registry, default_registry
@@ -79,6 +81,8 @@ __all__ = [
     "Indicator",
     "InputError",
     "Minimum",
+    "MinimumTime",
+    "MinimumTimeResult",
     "MissingDependencyError",
     "Negated",
     "Norm",
@@ -91,6 +95,8 @@ __all__ = [
     "Prox",
     "Quadratic",
     "QuadraticNorm",
+    "Reach",
+    "ReachResult",
     "Record",
     "Registry",
     "Result",

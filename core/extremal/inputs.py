@@ -105,6 +105,25 @@ def matrix(value: object, name: str, *, complex_ok: bool = False) -> Array:
     return frozen(values)
 
 
+def per_state(value: object, name: str, n: int, axis: int) -> Array:
+    """A matrix with n entries along `axis`. A vector will do for one input or one output."""
+    values = given = array(value, name)
+    if values.ndim == 1 and values.size:
+        values = np.expand_dims(values, 1 - axis if values.size == n else axis)
+    values = matrix(values, name)
+    if values.shape[axis] != n:
+        raise InputError(
+            f"{name} must have a {('row', 'column')[axis]} for each of the {n} states; "
+            f"it has shape {given.shape}"
+        )
+    return values
+
+
+def is_model(value: object) -> bool:
+    """Whether it is a model of python-control or SciPy, rather than a matrix."""
+    return hasattr(value, "dt") and not hasattr(value, "__array__")
+
+
 def square(value: object, name: str, *, complex_ok: bool = False) -> Array:
     """A read-only square matrix."""
     values = matrix(value, name, complex_ok=complex_ok)

@@ -1,6 +1,7 @@
 """Sets given by linear inequalities. SciPy is imported only where a linear program is solved."""
 
 import math
+from itertools import combinations
 
 import attrs
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from extremal import inputs
 from extremal.errors import ExtremalError, InputError
-from extremal.linalg import norm, relative
+from extremal.linalg import EPSILON, norm, relative
 from extremal.protocols import Array
 from extremal.sets import MEMBERSHIP, ConvexSet
 from extremal.space import Space
@@ -18,6 +19,12 @@ LP_TOLERANCE = 1e-10
 
 ACTIVE = 1e-7
 """The slack, relative to the points' size, below which a constraint may carry a multiplier."""
+
+MOST_CORNERS = 2_000_000
+"""The numbers that listing the vertices may take."""
+
+SHARPEST = 1e-5
+"""Faces that meet at a smaller angle give vertices too inexact to list."""
 
 SOLVED, INFEASIBLE, UNBOUNDED = 0, 2, 3
 
@@ -70,11 +77,13 @@ class HalfSpace(ConvexSet):
 
 @attrs.frozen(init=False, eq=False)
 class Polyhedron(ConvexSet):
-    """Ax ≤ b. Its support function solves a linear program at each point."""
+    """Ax ≤ b. Its support function takes the best vertex, or else solves a linear program."""
 
     A: Array
     b: Array
     _bounded: bool = attrs.field(init=False, repr=False)
+    vertices: Array | None = attrs.field(init=False, repr=False)
+    """A row for each, if it is bounded and small enough to list them."""
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         rows = inputs.matrix(A, "A")
@@ -84,6 +93,7 @@ class Polyhedron(ConvexSet):
         if self._maximise(np.zeros(rows.shape[1])) == -math.inf:
             raise InputError("the polyhedron is empty: no x has Ax ≤ b")
         object.__setattr__(self, "_bounded", self._spans())
+        object.__setattr__(self, "vertices", self._corners() if self.bounded else None)
 
     @property
     def space(self) -> Space:
@@ -108,6 +118,9 @@ class Polyhedron(ConvexSet):
         return worst
 
     def support(self, v: Array, /) -> Array:
+        if self.vertices is not None:
+            highest: Array = (v @ self.vertices.T).max(axis=-1)
+            return highest
         rows = np.reshape(v, (-1, self.A.shape[1]))
         return np.reshape([self._maximise(row) for row in rows], np.shape(v)[:-1])
 
@@ -124,6 +137,21 @@ class Polyhedron(ConvexSet):
                 margin = y @ (normals[active] @ point - offsets[active])
                 bounds[row] = margin / norm(y @ normals[active]) if margin > 0 else 0.0
         return bounds
+
+    def _corners(self) -> Array | None:
+        """Solve every n of the equations, and keep the solutions that obey the other faces."""
+        normals, offsets = self.normalised()
+        faces, n = normals.shape
+        if math.comb(faces, n) * n * faces > MOST_CORNERS:
+            return None
+        chosen = np.array(list(combinations(range(faces), n)))
+        singular = np.linalg.svdvals(normals[chosen])[:, -1]
+        if ((singular > n * EPSILON) & (singular < SHARPEST)).any():
+            return None
+        chosen = chosen[singular >= SHARPEST]
+        points = np.asarray(np.linalg.solve(normals[chosen], offsets[chosen, None]))[..., 0]
+        inside = np.unique(points[self.excess(points) <= EPSILON / SHARPEST], axis=0)
+        return inputs.frozen(inside) if len(inside) else None
 
     def _spans(self) -> bool:
         """Whether every direction is a positive combination of the normals."""

@@ -130,6 +130,11 @@ class Box(ConvexSet):
 
     def support(self, v: Array, /) -> Array:
         v = np.asarray(v)
+        if self.bounded:
+            upper, lower = (
+                np.broadcast_to(b, v.shape[-1:]).copy() for b in (self.upper, self.lower)
+            )
+            return np.maximum(v, 0.0) @ upper + np.minimum(v, 0.0) @ lower
         return self.space.inner(v, np.where(v > 0, self.upper, np.where(v < 0, self.lower, 0.0)))
 
 

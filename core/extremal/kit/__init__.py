@@ -5,6 +5,7 @@ from extremal.frames import Frame, Unwrapped, unwrap
 from extremal.kit import lanes, powers, shrinkage
 from extremal.kit.compiler import compiled
 from extremal.kit.driver import Iterate, Run, drive
+from extremal.kit.fallback import compiled_if_possible
 from extremal.kit.kernels import Kernel, Linked, Map, evaluate, split
 from extremal.kit.lanes import Block, Index, Lanes, Mask
 from extremal.kit.line_search import Point, armijo, wolfe
@@ -44,6 +45,7 @@ __all__ = [
     "blocks",
     "chunks",
     "compiled",
+    "compiled_if_possible",
     "coordinates",
     "drive",
     "dual_exponent",

@@ -26,6 +26,14 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot.figure(layout="constrained").add_subplot()
 
 
+def read_plane(plane: tuple[int, int], n: int) -> list[int]:
+    """Two different coordinates out of n."""
+    pair = [inputs.integer(k, "plane", low=0) for k in np.ravel(plane)]
+    if len(set(pair)) != 2 or len(pair) != 2 or max(pair) >= n:
+        raise InputError(f"plane must be two different coordinates below {n}; it is {plane}")
+    return pair
+
+
 class Plane:
     """A grid on which two coordinates vary, and the others keep the values of `through`.
 
@@ -35,9 +43,7 @@ class Plane:
     def __init__(
         self, n: int, plane: tuple[int, int], limits: ArrayLike, through: ArrayLike, resolution: int
     ) -> None:
-        pair = [inputs.integer(k, "plane", low=0) for k in np.ravel(plane)]
-        if len(set(pair)) != 2 or len(pair) != 2 or max(pair) >= n:
-            raise InputError(f"plane must be two different coordinates below {n}; it is {plane}")
+        pair = read_plane(plane, n)
         bounds = inputs.array(limits, "limits")
         if bounds.shape not in ((2,), (2, 2)) or (np.diff(bounds) <= 0).any():
             raise InputError(f"limits must be (low, high), or two such pairs; it is {limits!r}")

@@ -11,6 +11,7 @@ from extremal import inputs
 from extremal.errors import InputError
 from extremal.protocols import Array
 from extremal.result import Result, Status
+from extremal.sets import ConvexSet
 from extremal.space import Space
 
 SLACK = 2.0
@@ -64,6 +65,14 @@ def read_points(points: object, spaces: Iterable[Space]) -> Array:
             rows = rows.reshape(0, *space.shape)
         space.check(rows.shape[1:], "points")
     return inputs.frozen(rows)
+
+
+def read_union(value: object, name: str) -> tuple[ConvexSet, ...]:
+    """The sets of a union, from a list of them or from one."""
+    union = [value] if isinstance(value, ConvexSet) else value
+    if not isinstance(union, Sequence) or not union:
+        raise InputError(f"{name} must be a set, or a list of at least one; it is {value!r:.60}")
+    return tuple(inputs.instance(each, ConvexSet, f"{name}[{k}]") for k, each in enumerate(union))
 
 
 def chunks(points: Array) -> Iterator[slice]:

@@ -9,9 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
-from extremal.errors import InputError
 from extremal.linalg import norm, relative
-from extremal.problems.batch import SLACK, BatchResult, chunks, joined, judge, read_points, worst
+from extremal.problems.batch import (
+    SLACK,
+    BatchResult,
+    chunks,
+    joined,
+    judge,
+    read_points,
+    read_union,
+    worst,
+)
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 from extremal.sets import MEMBERSHIP, ConvexSet
@@ -44,12 +52,8 @@ class ClosestPoint:
     points: Array = attrs.field(repr=False)
 
     def __init__(self, sets: ConvexSet | Sequence[ConvexSet], points: ArrayLike) -> None:
-        union = (sets,) if isinstance(sets, ConvexSet) else sets
-        if not isinstance(union, Sequence) or not union:
-            raise InputError(f"sets must be a set, or a list of at least one; it is {sets!r:.60}")
-        for index, convex_set in enumerate(union):
-            inputs.instance(convex_set, ConvexSet, f"sets[{index}]")
-        self.__attrs_init__(tuple(union), read_points(points, (each.space for each in union)))
+        union = read_union(sets, "sets")
+        self.__attrs_init__(union, read_points(points, (each.space for each in union)))
 
     @property
     def result_type(self) -> type[ClosestPointResult]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import attrs
 import numpy as np
@@ -50,7 +51,6 @@ class Equation:
 def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.HamiltonJacobiResult:
     """Solve at every point."""
     settings, batch, run_sweep, compiled = _prepare(equation, method, context)
-    context.note("loop", "compiled" if compiled else "numpy")
     threads = (method.threads or kit.available_threads()) if compiled else None
     passes = _passes(settings, batch, run_sweep, threads, context)
     run = kit.drive(passes, context, tol=method.tol, max_iter=method.max_iter)
@@ -67,18 +67,13 @@ def _prepare(
                 f"the kernel for {name} must have a routine for the function's value"
             )
     batch = _allocate(equation, method, J.conjugated().has_value)
-    if method.compiled and not (H.compilable and J.compilable):
-        raise ex.InputError("compiled is true, but a prox or projection offers no compiled kernel")
-    if method.compiled is not False and H.compilable and J.compilable:
-        try:
-            settings = _settings(equation, method, H, J, compiled=True)
-            return settings, batch, _compiled_sweep(settings, batch), True
-        except (ex.MissingDependencyError, ex.PluginError) as error:
-            if method.compiled:
-                raise
-            context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
-    settings = _settings(equation, method, H, J, compiled=False)
-    return settings, batch, lambda *task: sweep_in_numpy(settings, batch, *task), False
+
+    def build(compiled: bool) -> tuple[Settings, Batch, Sweep, bool]:
+        s = _settings(equation, method, H, J, compiled=compiled)
+        loop = _compiled_sweep(s, batch) if compiled else partial(sweep_in_numpy, s, batch)
+        return s, batch, loop, compiled
+
+    return kit.compiled_if_possible(build, method.compiled, H.compilable and J.compilable, context)
 
 
 def _settings(

@@ -1,0 +1,1 @@
+"""Steering a linear system into a target: backward reachable sets and tubes, and minimum time."""

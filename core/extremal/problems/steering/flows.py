@@ -1,0 +1,81 @@
+"""One step of ẋ = Ax + Bu for a constant u, as the matrix [Φ Γ] with x⁺ = Φx + Γu.
+
+A generator [A B] and a step are both the top n rows of a square matrix, whose other rows are zero
+for the generator and those of the identity for the step.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from extremal.protocols import Array
+
+SHORT, TERMS = 0.25, 12
+"""At this norm, these terms of the series reach rounding."""
+ACCURACY = 1e-9
+"""The relative difference between a step and its two halves that ends the halving."""
+DEEPEST = 30
+MOST_STEPS = 1 << 18
+
+
+def exponential(generators: Array) -> Array:
+    """The steps for a stack of constant generators, each multiplied by its duration already.
+
+    Taylor's series gives exp − I on a short step, which is then doubled; without the I, slow modes
+    keep their digits beside fast ones. SciPy's `expm` takes a stack one matrix at a time.
+    """
+    n, size = generators.shape[-2:]
+    norms = np.abs(generators[..., :n]).sum(axis=2).max(axis=1)
+    doublings = np.maximum(np.frexp(norms / SHORT)[1], 0)
+    X = np.ldexp(generators, -doublings[:, None, None])
+    change = X / TERMS
+    for term in range(TERMS - 1, 0, -1):
+        change = (X + X[..., :n] @ change) / term
+    for done in range(doublings.max(initial=0)):
+        own = change[doublings > done]
+        change[doublings > done] = 2 * own + own[..., :n] @ own
+    return np.asarray(change + np.eye(n, size))
+
+
+def magnus(generator: Callable[[Array], Array], starts: Array, widths: Array) -> Array:
+    """The steps of a system that varies, by Magnus's series of order four on halved cells.
+
+    A step that cannot be resolved is NaN.
+    """
+    start, width = starts.ravel(), widths.ravel()
+    steps = _refined(generator, start, width, _step(generator, start, width), DEEPEST)
+    return steps.reshape(*starts.shape, *steps.shape[1:])
+
+
+def _refined(
+    generator: Callable[[Array], Array], start: Array, width: Array, whole: Array, depth: int
+) -> Array:
+    starts, widths = np.concatenate([start, start + width / 2]), np.tile(width / 2, 2)
+    halves = _step(generator, starts, widths)
+    steps, n = _composed(*np.split(halves, 2)), whole.shape[1]
+    rough = np.zeros(len(steps), dtype=bool)
+    for part in (np.s_[..., :n], np.s_[..., n:]):
+        error, size = (np.abs(a[part]).max(axis=(1, 2)) for a in (steps - whole, steps))
+        # Where the coefficients jump, the error falls only as fast as the width.
+        rough |= ~(error <= ACCURACY * 2 ** (DEEPEST - depth) * size)
+    if not depth or 2 * np.count_nonzero(rough) > MOST_STEPS:
+        steps[rough] = np.nan
+    elif rough.any():
+        both = np.tile(rough, 2)
+        finer = _refined(generator, starts[both], widths[both], halves[both], depth - 1)
+        steps[rough] = _composed(*np.split(finer, 2))
+    return steps
+
+
+def _step(generator: Callable[[Array], Array], start: Array, width: Array) -> Array:
+    first, middle, last = generator(start + np.array([[0], [0.5], [1]]) * width)
+    n, h = first.shape[1], width[:, None, None]
+    commutator = first[..., :n] @ last - last[..., :n] @ first
+    return exponential(h / 6 * (first + 4 * middle + last) - h * h / 12 * commutator)
+
+
+def _composed(earlier: Array, later: Array) -> Array:
+    n = earlier.shape[1]
+    steps: Array = later[..., :n] @ earlier
+    steps[..., n:] += later[..., n:]
+    return steps

@@ -1,0 +1,48 @@
+"""A convex target as a level-set function J, with its conjugate."""
+
+import attrs
+import numpy as np
+
+from extremal.api import projection
+from extremal.linalg import norm
+from extremal.protocols import Array
+from extremal.sets import MEMBERSHIP, Ball, ConvexSet
+
+
+@attrs.frozen(eq=False)
+class Target:
+    """J(y) is the distance from y to the set. For a Euclidean ball it goes on below zero inside."""
+
+    convex_set: ConvexSet
+
+    @property
+    def ball(self) -> Ball | None:
+        """The set, if it is a Euclidean ball."""
+        own = self.convex_set
+        return own if isinstance(own, Ball) and own.p == 2 else None
+
+    @property
+    def depth(self) -> float:
+        """−min J."""
+        return self.ball.radius if self.ball else -0.0  # Its negative prints as 0.
+
+    def level(self, y: Array) -> Array:
+        """J for each row, or infinity where a row is not finite."""
+        finite = np.asarray(np.isfinite(y).all(axis=1))
+        if self.ball:
+            center = 0.0 if self.ball.center is None else self.ball.center
+            return np.where(finite, norm(y - center) - self.depth, np.inf)
+        near = projection(self.convex_set)(np.where(finite[:, None], y, 0.0))
+        sound = finite & (self.convex_set.excess(near) <= MEMBERSHIP)
+        return np.where(sound, norm(y - near), np.inf)
+
+    def conjugate(self, v: Array) -> Array:
+        """J*(v) for rows of length at most 1."""
+        return self.convex_set.support(v) + self.depth * (1 - norm(v))
+
+    def scale(self, x: Array) -> Array:
+        """The length that tolerances refer to: the distance of each row plus the target's size."""
+        axes = np.eye(x.shape[1])
+        widths = self.convex_set.support(axes) + self.convex_set.support(-axes)
+        size = norm(x) if np.isinf(widths).any() else widths.max() / 2
+        return np.maximum(self.level(x), 0.0) + size

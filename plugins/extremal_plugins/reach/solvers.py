@@ -1,0 +1,169 @@
+"""The solvers for `Reach` and `MinimumTime`."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Protocol, Self, TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+from attrs.validators import optional
+from numpy.typing import ArrayLike
+
+import extremal as ex
+from extremal import kit
+from extremal.kit import Iterate, inputs
+from extremal.steering import Plan
+from extremal_plugins.reach.engine import Engine, Shape
+from extremal_plugins.reach.probing import Ask, Prober
+from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
+
+R = TypeVar("R", ex.ReachResult, ex.MinimumTimeResult)
+Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
+"""From points and their scales, to a plan and a count of iterations for each."""
+
+CHUNK = 256
+"""The points that one thread takes at a time."""
+MOST_BYTES = 2 << 30
+"""The memory of the control signals, which limits how fine the grids of a large batch may be."""
+
+
+class _Batch(Protocol[R]):
+    @property
+    def points(self) -> ex.Array: ...
+    def scales(self) -> ex.Array: ...
+    def idle_plans(self) -> list[Plan]: ...
+    def take(self, rows: ArrayLike) -> Self: ...
+    def join(self, results: Sequence[R]) -> R: ...
+    def answer(self, plans: Sequence[Plan], *, tol: float, otherwise: ex.Status) -> R: ...
+
+
+@attrs.frozen(kw_only=True)
+class _Options:
+    tol: float = attrs.field(default=1e-5, validator=inputs.is_positive)
+    """The relative gap to reach. It includes the errors of the grid and the quadrature."""
+    max_iter: int = attrs.field(default=20_000, validator=inputs.is_count)
+    """The most iterations for one point on one grid."""
+    max_cells: int = attrs.field(default=1 << 15, validator=inputs.is_count)
+    """The finest grid."""
+    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    """By default, all cores."""
+    compiled: bool | None = attrs.field(default=None, validator=optional(inputs.is_flag))
+    """True insists on the compiled loop, and False on NumPy. By default, compiled if possible."""
+
+    def _probers(self, problem: ex.Reach | ex.MinimumTime, context: ex.Context) -> list[Prober]:
+        system = problem.system
+        controls = Shape.of(problem.controls, system.m, context, "controls")
+        D = problem.disturbances
+        disturbances = None if D is None else Shape.of(D, system.q, context, "disturbances")
+        per_cell = 8 * len(problem.points) * (system.m + system.q + 1) * len(system.widths(2)) / 2
+        if 32 * per_cell > MOST_BYTES:
+            raise ex.InputError(
+                "points: their controls would not fit in memory; solve fewer at once"
+            )
+        cells = 1 << max(int(math.log2(min(self.max_cells, MOST_BYTES / max(per_cell, 1)))), 5)
+        probers = []
+        for bounds in problem.bounds():
+            target = Shape.of(bounds.target.convex_set, system.n, context, "target")
+            if bounds.target.ball:  # The distance is that to its centre, less the radius.
+                target = attrs.evolve(target, far=0.0)
+            possible = controls.kernel.compilable and target.kernel.compilable
+            build = partial(Engine, controls, target, self.max_iter)
+            engine = kit.compiled_if_possible(build, self.compiled, possible, context)
+            probers.append(Prober(bounds, engine, disturbances, cells, context))
+        context.check_choices()
+        return probers
+
+    def _solve(self, problem: _Batch[R], context: ex.Context, planner: Planner) -> R:
+        """Plan chunks of points on threads. After a halt, those that are left get idle plans."""
+        count, results = len(problem.points), list[R]()
+        firsts = range(0, max(count, 1), CHUNK)
+
+        def solve_chunk(first: int) -> R:
+            piece = problem.take(np.arange(first, min(first + CHUNK, count)))
+            with np.errstate(all="ignore"):
+                planned = planner(piece.points, piece.scales())
+            reason = context.halted or ex.Status.STALLED
+            result = piece.answer([plan for plan, _ in planned], tol=self.tol, otherwise=reason)
+            return attrs.evolve(result, iterations=max((spent for _, spent in planned), default=0))
+
+        def chunks() -> Iterator[Iterate[None]]:
+            yield Iterate(None, 0.0, math.inf, progress=0.0)
+            total, worst, most = 0.0, 0.0, 0
+            for result in kit.in_threads(
+                solve_chunk, firsts, self.threads or kit.available_threads()
+            ):
+                results.append(result)
+                total += float(np.sum(result.value, where=np.isfinite(result.value)))
+                worst, most = max(worst, result.certificate), max(most, result.iterations)
+                mean = total / max(min(CHUNK * len(results), count), 1)
+                yield Iterate(
+                    None, mean, worst, iteration=most, progress=len(results) / len(firsts)
+                )
+
+        run = kit.drive(chunks(), context, tol=-1.0, max_iter=sys.maxsize)
+        if len(results) < len(firsts):
+            rest = problem.take(np.arange(CHUNK * len(results), count))
+            results.append(rest.answer(rest.idle_plans(), tol=self.tol, otherwise=run.status))
+        whole = results[0] if len(results) == 1 else problem.join(results)
+        return attrs.evolve(whole, history=run.history[1:])
+
+
+@attrs.frozen(kw_only=True)
+class NearestPoint(_Options):
+    """Wolfe's method on the set of end states, on grids that are refined until the gap closes.
+
+    Its projections have the roles "controls", "target" and "disturbances".
+    """
+
+    def solve(self, problem: ex.Reach, context: ex.Context) -> ex.ReachResult:
+        probers = self._probers(problem, context)
+
+        def planner(x: ex.Array, scales: ex.Array) -> list[tuple[Plan, int]]:
+            asks = [Ask(problem.horizon, self.tol, scale) for scale in scales.tolist()]
+            by_target = [
+                together([least_value(ask, problem.after, context) for ask in asks], x, prober)
+                for prober in probers
+            ]
+            return [
+                _plan(min(own, key=lambda each: each.best.upper), own, probers[0])
+                for own in zip(*by_target, strict=True)
+            ]
+
+        return self._solve(problem, context, planner)
+
+
+@attrs.frozen(kw_only=True)
+class FirstArrival(_Options):
+    """The same, advancing in time no further than the Hopf formula excludes an arrival."""
+
+    def solve(self, problem: ex.MinimumTime, context: ex.Context) -> ex.MinimumTimeResult:
+        probers = self._probers(problem, context)
+
+        def planner(x: ex.Array, scales: ex.Array) -> list[tuple[Plan, int]]:
+            by_target, best = [], dict[int, Outcome]()
+            limits = [problem.horizon] * len(x)  # A later target need only beat the earlier ones.
+            for prober in probers:
+                searches = [
+                    first_arrival(limit, self.tol, scale, context)
+                    for limit, scale in zip(limits, scales.tolist(), strict=True)
+                ]
+                by_target.append(together(searches, x, prober))
+                for row, outcome in enumerate(by_target[-1]):
+                    if outcome.best.upper <= problem.touching(self.tol) * scales[row]:
+                        best[row], limits[row] = outcome, outcome.best.probe.time
+            return [
+                _plan(best.get(row) or min(own, key=lambda each: each.best.upper), own, probers[0])
+                for row, own in enumerate(zip(*by_target, strict=True))
+            ]
+
+        return self._solve(problem, context, planner)
+
+
+def _plan(chosen: Outcome, by_target: Sequence[Outcome], prober: Prober) -> tuple[Plan, int]:
+    """The plan for one point, and the iterations that it took."""
+    time, _, cells = chosen.best.probe
+    times = time * prober.bounds.system.nodes(cells)
+    plan = Plan(times, chosen.best.signals, tuple(each.probes for each in by_target))
+    return plan, sum(each.iterations for each in by_target)
