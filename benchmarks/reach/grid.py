@@ -37,14 +37,17 @@ def on_grid(size: int, tube: bool) -> tuple[ex.Array, ex.Array]:
 
 
 def against_grid() -> None:
+    """At the value's kinks the grid is of first order: its error is about its last change."""
     for tube in (False, True):
-        for size in (41, 81, 161):
-            points, values = on_grid(size, tube)
-            problem = ex.Reach(A, B, ex.Box(-1, 1), ex.Ball(2, RADIUS), points, HORIZON, tube=tube)
-            error, spacing = np.abs(ex.solve(problem).value - values), 2 * EXTENT / (size - 1)
+        points, coarser = on_grid(41, tube)
+        problem = ex.Reach(A, B, ex.Box(-1, 1), ex.Ball(2, RADIUS), points, HORIZON, tube=tube)
+        ours = ex.solve(problem).value
+        for size in (81, 161, 321):
+            values = on_grid(size, tube)[1]
+            apart, change, coarser = np.abs(ours - values), np.abs(values - coarser).max(), values
             print(
-                f"{'tube' if tube else 'set '} grid spacing {spacing:.2f}: "
-                f"largest difference {error.max():.1e}, median {np.median(error):.1e}",
+                f"{'tube' if tube else 'set '} {size}² grid: largest difference {apart.max():.1e}, "
+                f"median {np.median(apart):.1e}; the grid's last change {change:.1e}",
                 flush=True,
             )
-            assert error.max() <= spacing
+            assert apart.max() <= 2 * change
