@@ -14,8 +14,18 @@ from extremal.registry import default_registry
 def list_implementations(
     kind: Annotated[str | None, typer.Option(help="solver, oracle, prox or projection.")] = None,
     subject: Annotated[str | None, typer.Option(help="A class, such as Ellipsoid.")] = None,
+    samples: Annotated[bool, typer.Option("--samples", help="The sample problems.")] = False,
 ) -> None:
     """List the implementations. For each subject, the first that accepts is the default."""
+    if samples:
+        from extremal import testing
+
+        found = ((type(s).__name__, name, s) for name, s in testing.samples(object).items())
+        rows = [
+            row[:2] for row in found if hasattr(row[2], "evidence") and subject in (None, row[0])
+        ]
+        print_table(("problem", "sample"), sorted(rows))
+        return
     records = implementations(kind)
     if subject is not None:
         named = next((record for record in implementations() if _subject(record) == subject), None)
@@ -23,8 +33,8 @@ def list_implementations(
             raise unknown("subject", subject, map(_subject, records))
         records = implementations(kind, named.subject_type())
     records.sort(key=lambda record: (record.kind, _subject(record)))
-    rows = [(r.kind, _subject(r), r.name, r.plugin, _remark(r)) for r in records]
-    print_table(("kind", "subject", "name", "plugin", "summary"), rows)
+    table = [(r.kind, _subject(r), r.name, r.plugin, _remark(r)) for r in records]
+    print_table(("kind", "subject", "name", "plugin", "summary"), table)
     registry = default_registry()
     for fault in registry.faults:
         registry.warn_once(fault)
