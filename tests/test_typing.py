@@ -105,9 +105,9 @@ def test_no_public_signature_mentions_any(package):
     classes = [base for cls in filter(inspect.isclass, public) for base in cls.__mro__]
     members = [member for cls in classes for member in vars(cls).values()]
     owners = [getattr(each, "fget", each) for each in (*public, *classes, *members)]
-    ours = [each for each in owners if getattr(each, "__module__", "").startswith("extremal")]
+    ours = [each for each in owners if "extremal" in str(getattr(each, "__module__", ""))]
     hints = [str(hint) for each in ours for hint in getattr(each, "__annotations__", {}).values()]
     assert hints
-    # NumPy's own arrays have a shape of Any.
-    bare = [re.sub(r"tuple\[typing.Any, \.\.\.\]", "", hint) for hint in hints]
+    # NumPy's own NDArray and ArrayLike have these inside.
+    bare = [re.sub(r"(tuple|dtype)\[typing\.Any", "", hint) for hint in hints]
     assert [hint for hint in bare if re.search(r"\b(Any|Opaque)\b", hint)] == []

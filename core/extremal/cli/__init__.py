@@ -1,5 +1,6 @@
 """The command line. Bad input gives one line and exit status 2; a run that falls short, 1."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         for category in (extremal.PluginWarning, extremal.ConvergenceWarning):
             warnings.simplefilter("default", category)

@@ -46,8 +46,8 @@ def check_size(path: Path, size: int, limit: int = MAX_BYTES) -> None:
         raise InputError(f"{path}: {size / 2**20:,.0f} MiB is past the limit of {limit >> 20} MiB")
 
 
-def read_text(path: Path, limit: int = MAX_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else Windows-1252, with any line ends."""
+def read_text(path: Path, limit: int = MAX_BYTES, otherwise: str = "cp1252") -> str:
+    """UTF-8, UTF-16 or UTF-32 with any line ends, or `otherwise`, with U+FFFD for bad bytes."""
     with reading(path, limit) as file:
         raw = file.read()
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -58,7 +58,7 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
         except UnicodeDecodeError:
             if encoding:
                 raise
-            text = raw.decode("cp1252", errors="replace")
+            text = raw.decode(otherwise, errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: it is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -21,6 +21,7 @@ from extremal.sets import ConvexSet
 
 VERSION = 1
 MAX_BYTES = 16 << 20
+UNREADABLE = "\ufffd"
 FILE_KEYS = ("file", "name", "delimiter", "decimal", "header")
 
 
@@ -55,12 +56,17 @@ def read_problem(path: PathLike, *, registry: Registry | None = None) -> Problem
 
 def read_document(path: Path, newest: int, keys: Iterable[str]) -> dict[str, object]:
     """A TOML file with a known `version`, which is 1 if left out, and no keys but these."""
+    text = read_text(path, MAX_BYTES, otherwise="utf-8-sig")
     try:
-        document = tomllib.loads(read_text(path, MAX_BYTES))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: it is not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: it is nested too deeply") from None
+    if UNREADABLE in text and UNREADABLE in str(document):  # In a comment, it does no harm.
+        lines = enumerate(text.split("\n"), 1)
+        number = next(k for k, line in lines if UNREADABLE in line and line.lstrip()[0] != "#")
+        raise InputError(f"{path}, line {number}: its encoding is unknown; save it as UTF-8")
     check_version(path, document.pop("version", 1), newest)
     for key in document.keys() - set(keys):
         raise InputError(f"{path}: {unknown('key', key, [*keys, 'version'])}")

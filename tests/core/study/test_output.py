@@ -123,3 +123,12 @@ def test_a_slip_in_a_study_file_is_named_with_its_place(text, message, tmp_path)
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(ex.InputError, match=message):
         read_study(tmp_path / "s.toml")
+
+
+def test_a_legacy_code_page_is_refused_in_a_name_and_ignored_in_a_comment(tmp_path):
+    file = tmp_path / "s.toml"
+    file.write_text('# Опыт\n[study]\nproblems = "all"', "cp1251")
+    assert read_study(file).title == "s"
+    file.write_text('# Опыт\ntitle = "Опыт"\n[study]\nproblems = "all"', "cp1251")
+    with pytest.raises(ex.InputError, match="line 2: its encoding is unknown"):
+        read_study(file)
