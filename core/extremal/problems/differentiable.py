@@ -12,11 +12,12 @@ class Differentiable(Protocol[R_co]):
     """A problem that minimises a smooth function of one real array. Oracles give its derivatives.
 
     A class has only to define these methods. Implementations that are registered for
-    "extremal:Differentiable" then accept it. Three more methods are optional:
+    "extremal:Differentiable" then accept it. More methods are optional:
 
     - `start_problem()`, where `start` gives None: a problem whose answer `x` is a start.
     - `safe_step(x, direction)`: a t below which the objective is finite at x + t·direction.
     - `stride(x, direction)`: the largest t that a search may take and still count as local.
+    - `workspace()`: a context manager that the whole search runs in.
 
     So are two methods of its oracles, which Newton's method uses:
 

@@ -5,6 +5,7 @@ A method is a generator of the points that follow a start. It ends when it can m
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import TypeAlias, TypeVar, cast
 
 import attrs
@@ -172,12 +173,12 @@ class Descent:
     """For the start, where the problem does not fix one."""
 
     def solve(self, problem: ex.Differentiable[R], context: ex.Context) -> R:
-        search = Search(problem, context, self.tol, self.seed)
-        x, failure = search.start()
-        if failure is not None:
-            return problem.answer(x, tol=self.tol, otherwise=failure)
         # Trial points may overflow or leave the function's domain, and are then turned down.
-        with np.errstate(all="ignore"):
+        with getattr(problem, "workspace", nullcontext)(), np.errstate(all="ignore"):
+            search = Search(problem, context, self.tol, self.seed)
+            x, failure = search.start()
+            if failure is not None:
+                return problem.answer(x, tol=self.tol, otherwise=failure)
             return cast(R, search.result(self._run(search, Point(search.oracle, x))))
 
     def _run(self, search: Search, start: Point) -> Run[Point]:

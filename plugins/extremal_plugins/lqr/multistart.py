@@ -11,12 +11,15 @@ import extremal as ex
 from extremal.kit import inputs
 from extremal_plugins.lqr.guesses import perturbed, random_gain
 
-MOST_STARTS = 32
-STARTS_PER_MINIMUM = 12
+MOST_STARTS = 40
+STARTS_PER_MINIMUM = 20
 """The search ends early once it has made this many starts for each minimum that it has met."""
 
-EXTRA_ATTEMPTS = 4
-"""While no gain has stabilised the plant, the starts are multiplied by this."""
+CALLS_PER_START = 300
+"""The oracle calls that the search may spend, on average, for each start that it can afford."""
+
+EXTRA_ATTEMPTS, EXTRA_EFFORT = 4, 2
+"""While no gain has stabilised the plant, the starts and the calls are multiplied by these."""
 
 SURVEY = 150
 """The iterations of each local search. Only the best one is given more."""
@@ -27,7 +30,7 @@ SAME = 1e-7
 
 def affordable_starts(problem: ex.LQR) -> int:
     """Fewer, as the cubic work of a Schur form and of a Newton step outgrows a small plant's."""
-    work = 1 + (len(problem.A) / 42) ** 3 + (int(problem.pattern.sum()) / 100) ** 3
+    work = 1 + (len(problem.A) / 38) ** 3 + (int(problem.pattern.sum()) / 100) ** 3
     return max(int(MOST_STARTS / work), 1)
 
 
@@ -40,7 +43,7 @@ class Multistart:
     """
 
     starts: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
-    """By default 1 if the problem has a K0, and otherwise up to 32, fewer for a large plant."""
+    """By default 1 if the problem has a K0, and otherwise up to 40, fewer for a large plant."""
     tol: float = attrs.field(default=1e-8, validator=inputs.is_positive)
     max_iter: int = attrs.field(default=2000, validator=inputs.is_count)
     """For one local search."""
@@ -49,8 +52,9 @@ class Multistart:
     def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
         results: list[ex.LQRResult] = []
         try:
-            for result in self._searches(problem, context, results):
-                results.append(result)
+            with problem.workspace():
+                for result in self._searches(problem, context, results):
+                    results.append(result)
         except KeyboardInterrupt:
             if not results:
                 raise
@@ -70,7 +74,7 @@ class Multistart:
         descend = context.solver(
             problem, "newton", role="descent", reports=True, tol=self.tol, max_iter=limit
         )
-        rng = np.random.default_rng(self.seed)
+        rng, before = np.random.default_rng(self.seed), context.oracle_calls
         for count in range(starts * EXTRA_ATTEMPTS):
             task = ex.StabilisingGain(problem, _guess(problem, results, rng))
             seed = int(rng.integers(2**32))
@@ -80,13 +84,18 @@ class Multistart:
             else:
                 yield problem.answer(found.x, tol=self.tol, otherwise=found.status)
             context.advance(min((count + 1) / starts, 1.0))
-            minima = _minima(results)
-            enough = self.starts is None and count + 1 >= STARTS_PER_MINIMUM * minima
-            stabilised = sum(math.isfinite(result.value) for result in results)
-            if context.halted or (
-                minima and (count + 1 >= starts or (enough and 2 * stabilised > count))
-            ):
+            if context.halted or self._is_enough(results, starts, context.oracle_calls - before):
                 return
+
+    def _is_enough(self, results: list[ex.LQRResult], starts: int, calls: int) -> bool:
+        count, minima = len(results), _minima(results)
+        if self.starts is not None:
+            return count >= starts and minima > 0
+        if calls >= CALLS_PER_START * starts * (1 if minima else EXTRA_EFFORT):
+            return True
+        # Where few attempts stabilise, the stable set is small, and more of it may lie unseen.
+        stabilised = sum(math.isfinite(result.value) for result in results)
+        return minima > 0 and (count >= starts or stabilised >= STARTS_PER_MINIMUM * minima)
 
     def _continued(self, first: ex.LQRResult, context: ex.Context) -> ex.LQRResult:
         problem, left = first.problem.starting_at(first.x), self.max_iter - first.iterations

@@ -5,12 +5,17 @@ MᵀEC + CᵀEᵀM, and let S(E) = BᵀX′(E)P. The Hessian is then 2(W⊗Z −
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import extremal as ex
 from extremal.kit import ClosedLoop
+
+Modal: TypeAlias = NDArray[np.inexact]
+Pair: TypeAlias = tuple[Modal, Modal]
 
 MODAL = 60
 """The number of states times gains from which eigenvectors beat a Lyapunov equation per gain."""
@@ -21,31 +26,31 @@ AGREEMENT = 1e-7
 
 def _by_columns(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Array) -> ex.Array:
     """S[k, l] = S(eₖeₗᵀ), for factors in the basis of the Schur form."""
-    sources = M[:, None, :, None] * C[None, :, None, :]
-    rows = [[loop.lyapunov.solve_reduced(half + half.T) for half in row] for row in sources]
-    return np.asarray(B.T @ np.array(rows) @ P)
+    halves = (np.outer(row, output) for row in M for output in C)
+    columns = [B.T @ loop.lyapunov.solve_reduced(half + half.T) @ P for half in halves]
+    return np.reshape(columns, (len(M), len(C)) * 2)
 
 
 def _by_modes(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Array) -> ex.Array:
     """The same in the basis of eigenvectors, where a Lyapunov equation is a division by entries."""
     poles, V = np.linalg.eig(loop.lyapunov.T)
-    column = poles[:, None]
+    column, inverse = poles[:, None], np.linalg.inv(V)
     kernel = 1 / (1 - column * poles) if loop.plant.discrete else -1 / (column + poles)
-    (m, n), r = M.shape, len(C)
-    inverse = np.linalg.inv(V)
-    left, right = (M @ V, C @ V), ((inverse @ B).T, (inverse @ P).T)
+    rows, outputs, inputs, spread = M @ V, C @ V, (inverse @ B).T, (inverse @ P).T
+    straight = _contracted((rows, inputs), kernel, (outputs, spread))
+    crossed = _contracted((outputs, inputs), kernel, (rows, spread))
+    return straight.transpose(0, 2, 1, 3) + crossed.transpose(2, 0, 1, 3)
 
-    def pairs(i: int, j: int) -> ex.Array:
-        return np.asarray(left[i][:, None] * right[j]).reshape(-1, n)
 
-    def contracted(first: ex.Array, second: ex.Array) -> ex.Array:
-        # The result is real, so half of a complex product will do.
-        mixed, parts = first @ kernel, np.hstack([second.real, second.imag])
-        return np.asarray(np.hstack([mixed.real, -mixed.imag]) @ parts.T)
-
-    straight = contracted(pairs(0, 0), pairs(1, 1)).reshape(m, m, r, r)
-    crossed = contracted(pairs(1, 0), pairs(0, 1)).reshape(r, m, m, r)
-    return np.asarray(straight.transpose(0, 2, 1, 3) + crossed.transpose(2, 0, 1, 3))
+def _contracted(first: Pair, kernel: Modal, second: Pair) -> ex.Array:
+    """Real T[i, j, k, l] = Σ s[i, a]·t[j, a]·kernel[a, b]·u[k, b]·v[l, b] of (s, t), (u, v)."""
+    if len(first[0]) * len(first[1]) > len(second[0]) * len(second[1]):
+        return _contracted(second, kernel, first).transpose(2, 3, 0, 1)
+    mixed = (first[0][:, None] * first[1]).reshape(-1, len(kernel)) @ kernel
+    # With real and imaginary parts side by side, a real product gives Re(uv) = u·conj(v).
+    left = np.ascontiguousarray(mixed.conj()).view(float)
+    blocks = [left @ np.ascontiguousarray(row * second[1]).view(float).T for row in second[0]]
+    return np.stack(blocks, axis=1).reshape([len(factor) for factor in (*first, *second)])
 
 
 def _response(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Array) -> ex.Array:

@@ -96,7 +96,7 @@ class Riccati:
         return None if _to_gain(problem) else "it needs the whole state, and no pattern"
 
     def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
-        with np.errstate(all="ignore"):
+        with problem.workspace(), np.errstate(all="ignore"):
             results = []
             for result in self._attempts(problem, context):
                 results.append(result)

@@ -23,6 +23,9 @@ KEPT = 0.2
 STUCK = 1e-3
 """The room, relative to the instability that remains, at which an attempt is given up."""
 
+MARGINAL = 1e-9
+"""The same, relative to the slowest mode, for poles that cling to the edge of stability."""
+
 STAGES = 60
 
 
@@ -36,7 +39,8 @@ class Shift:
     seed: int = attrs.field(default=0, validator=inputs.is_seed)
 
     def solve(self, problem: ex.StabilisingGain, context: ex.Context) -> ex.StabilisingGainResult:
-        run = drive(self._iterates(problem, context), context, tol=0.0, max_iter=self.max_iter)
+        with problem.problem.workspace():
+            run = drive(self._iterates(problem, context), context, tol=0.0, max_iter=self.max_iter)
         stalled = run.status in (ex.Status.STALLED, ex.Status.NON_FINITE)
         result = problem.answer(
             run.best.state, otherwise=ex.Status.UNSTABLE if stalled else run.status
@@ -51,7 +55,7 @@ class Shift:
             guess = random_gain(lqr, rng) if attempt else problem.guess
             for K in _continuation(problem, guess, context, rng):
                 loop = lqr.closed_loop(K)
-                yield Iterate(K, -loop.margin, 0.0 if loop.stable else math.inf)
+                yield Iterate(K, -loop.margin, 0.0 if loop.value < math.inf else math.inf)
 
 
 def _continuation(
@@ -60,9 +64,11 @@ def _continuation(
     yield K
     lqr = problem.problem
     excess = -lqr.closed_loop(K).margin
-    speed = float(rng.choice(rates(lqr)))
+    if not math.isfinite(excess):
+        return
+    speed, slowest = float(rng.choice(rates(lqr))), float(rates(lqr).min())
     room = max(excess, 0.0) * 0.5 + 0.1 * speed
-    shifted = problem.discounted(excess + room, K)
+    shifted = lqr.discounted(excess + room, K)
     descend = context.solver(shifted, "newton", role="descent", tol=TOLERANCE, max_iter=STEPS)
     for _ in range(STAGES):
         if not math.isfinite(shifted.objective(K)):
@@ -71,7 +77,7 @@ def _continuation(
         K = found.x
         yield K
         excess = -lqr.closed_loop(K).margin
-        if shift - excess < STUCK * excess:
+        if shift - excess < max(STUCK * excess, MARGINAL * slowest):
             return
         room = KEPT * (shift - excess)
-        shifted = problem.discounted(excess + room, K)
+        shifted = lqr.discounted(excess + room, K)

@@ -13,6 +13,14 @@ IMPLEMENTATIONS = (
     ),
     Implementation(
         "oracle",
+        "reduced-gradient",
+        accepts="extremal:EqualityConstrained",
+        target=f"{__name__}.reduced:ReducedGradient",
+        priority=110,
+        summary="eliminates the state, by the adjoint equation",
+    ),
+    Implementation(
+        "oracle",
         "finite-difference",
         accepts="extremal:Differentiable",
         target=f"{__name__}.differences:FiniteDifference",

@@ -6,7 +6,7 @@ import extremal as ex
 
 
 def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
-    """Strictly convex functions, with and without a Hessian action, and on sets."""
+    """Functions with one minimum: with and without a Hessian action, on sets, and with a state."""
     A, b = rng.normal(size=(8, 4)), rng.normal(size=8)
     target = 2 * rng.normal(size=4)
 
@@ -18,7 +18,17 @@ def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
             domain=domain,
         )
 
+    D = np.eye(3, 2) + rng.uniform(-0.2, 0.2, (3, 2))
+    steady_state = ex.EqualityConstrained(
+        lambda state, x: float(np.sum((state - target[:3] / 4) ** 2) + x @ x) / 2,
+        lambda state, x: (state - target[:3] / 4, x),
+        lambda state, x: np.sinh(state) - D @ x,
+        lambda state, x: (np.diag(np.cosh(state)), -D),
+        np.zeros(3),
+        rng.normal(size=2),
+    )
     return {
+        "steady-state": steady_state,
         "smooth-in-a-box": on(ex.Box(-0.5, [0.5, 1, 2, np.inf])),
         "smooth-in-a-ball": on(ex.Ball()),
         "least-squares": ex.Smooth(

@@ -15,16 +15,20 @@ from typing import Self
 import numpy as np
 
 from extremal.linalg import EPSILON
-from extremal.problems.feedback.lyapunov import Lyapunov
+from extremal.problems.feedback.lyapunov import Lyapunov, margins
 from extremal.problems.feedback.metric import NULL, Metric
+from extremal.problems.feedback.modes import words
 from extremal.problems.feedback.plant import Plant
-from extremal.problems.feedback.twofold import Twofold
+from extremal.problems.feedback.refinement import Refinement
 from extremal.protocols import Array
+from extremal.result import Evidence
 
 SENSITIVE = 1e-8
 """The bound on its relative error beyond which the solution of a Lyapunov equation is refined."""
 
-REFINEMENTS = 6
+MARGIN = 1000
+"""The factor by which a gradient must exceed its estimated rounding to need no refinement."""
+
 REMEMBERED = 3
 
 
@@ -41,13 +45,14 @@ class ClosedLoop:
             self.A = plant.A - plant.B @ self.F
         finite = bool(np.isfinite(self.A).all())
         self.lyapunov = Lyapunov(self.A if finite else np.eye(len(self.A)), plant.discrete)
-        self.poles = self.lyapunov.poles if finite else self.lyapunov.poles * math.nan
+        poles = self.lyapunov.poles if finite else self.lyapunov.poles * math.nan
+        self.poles = poles[np.argsort(margins(poles, plant.discrete), kind="stable")]
         self.margin = self.lyapunov.margin if finite else -math.inf
         self.stable = self.lyapunov.stable
 
     @cached_property
     def value(self) -> float:
-        """The cost, or infinity if the loop is not stable."""
+        """The cost; or infinity if the loop is not stable, or too nearly unstable to tell."""
         with np.errstate(all="ignore"):
             value = float(np.vdot(self.X, self.plant.Sigma)) if self.stable else math.inf
         return value if math.isfinite(value) else math.inf
@@ -55,58 +60,57 @@ class ClosedLoop:
     @cached_property
     def X(self) -> Array:
         """The cost from a state x is xᵀXx."""
-        plant, F = self.plant, self.F
-        half = F.T @ (plant.R @ F / 2 - plant.N.T)
-        source = plant.Q + half + half.T
-        X = self.lyapunov.solve(source)
-        return self.refined(X) if self._is_sensitive(X, source) else X
+        if not self._is_sensitive:
+            return self._first_X[0]
+        return self.refined.X.rounded() * (1 if self.refined.shows_stability() else math.nan)
 
     @cached_property
     def Y(self) -> Array:
         """The integral, or the sum, of the covariance of the state."""
-        Y = self.lyapunov.solve_dual(self.plant.Sigma)
-        return self.refined(Y, dual=True) if self._is_sensitive(Y, self.plant.Sigma) else Y
-
-    def refined(self, X: Array, *, dual: bool = False) -> Array:
-        """X, or with `dual` Y, corrected by residuals in higher precision until it is all right.
-
-        They are taken from K and the plant, so the rounding in A − BKC is made good too.
-        """
-        A, source = self._precise
-        A, source = (A.T, Twofold.of(self.plant.Sigma)) if dual else (A, source)
-        solve, last = self.lyapunov.solve_dual if dual else self.lyapunov.solve, math.inf
-        for _ in range(REFINEMENTS):
-            XA = Twofold.of(X) @ A
-            terms = (A.T @ XA, Twofold.of(-X)) if self.plant.discrete else (XA, XA.T)
-            residual = source.plus(*terms)
-            correction = solve(residual.high + residual.low)
-            size = np.abs(correction).max()
-            if not size < last:
-                break
-            X, last = X + correction, size
-            if size <= math.sqrt(EPSILON) * np.abs(X).max():
-                break
-        return X
-
-    def _is_sensitive(self, X: Array, source: Array) -> bool:
-        """Whether a slow pole, or a transient, amplifies the rounding of the Schur form."""
-        rounding = self.lyapunov.resolution / SENSITIVE
-        return bool(rounding > self.margin or rounding * np.abs(X).max() > np.abs(source).max())
-
-    @cached_property
-    def _precise(self) -> tuple[Twofold, Twofold]:
-        """A_K, and the source of the equation for X."""
-        plant = self.plant
-        A, B, C, Q, R, N = map(Twofold.of, (plant.A, plant.B, plant.C, plant.Q, plant.R, plant.N))
-        F = Twofold.of(self.K) @ C
-        cross = [-(NF := N @ F), -NF.T] if plant.N.any() else []
-        return A.plus(-(B @ F)), Q.plus(F.T @ (R @ F), *cross)
+        if self._is_sensitive:
+            return self.refined.Y.rounded()
+        return self.lyapunov.solve_dual(self.plant.Sigma)
 
     @cached_property
     def M(self) -> Array:
         """W times the difference between KC and the state feedback that is best against X."""
+        return self.refined.M.rounded() if self._is_delicate else self._first_M
+
+    @cached_property
+    def refined(self) -> Refinement:
+        """The same quantities to the last digit, at several times the work."""
+        return Refinement(self.plant, self.K, self.lyapunov)
+
+    @cached_property
+    def _first_X(self) -> tuple[Array, float]:
+        """X in plain arithmetic, and the largest entry of its source."""
+        half = self.F.T @ (self.plant.R @ self.F / 2 - self.plant.N.T)
+        source = self.plant.Q + half + half.T
+        return self.lyapunov.solve(source), float(np.abs(source).max())
+
+    @cached_property
+    def _first_M(self) -> Array:
         plant, pull = self.plant, self.plant.B.T @ self.X
         return plant.R @ self.F - plant.N.T - (pull @ self.A if plant.discrete else pull)
+
+    @cached_property
+    def _is_delicate(self) -> bool:
+        """Whether the gradient is so near to its rounding that only a refined one is of use."""
+        if self._is_sensitive:
+            return True
+        rounding = self.lyapunov.resolution * np.linalg.norm(self.X) * np.linalg.norm(self.Y)
+        doubt = min(MARGIN * float(rounding) / (self.size or math.inf), MARGIN * SENSITIVE)
+        settled = SENSITIVE / 10
+        return settled < doubt and settled < self.stationarity(2 * self._first_M @ self._YC) < doubt
+
+    @cached_property
+    def _is_sensitive(self) -> bool:
+        """Whether a slow pole, or a transient, amplifies the rounding of the Schur form."""
+        rounding = self.lyapunov.resolution / SENSITIVE
+        if rounding > self.margin:
+            return True
+        X, source = self._first_X
+        return bool(rounding * np.abs(X).max() > source)
 
     @cached_property
     def W(self) -> Array:
@@ -131,7 +135,21 @@ class ClosedLoop:
     @cached_property
     def gradient(self) -> Array:
         """∇f, also outside the pattern."""
-        return 2 * self.M @ self._YC
+        return self.refined.gradient if self._is_delicate else 2 * self.M @ self._YC
+
+    def admissibility(self) -> tuple[Evidence, Evidence]:
+        """That the poles are stable by more than their rounding, and K keeps to the pattern."""
+        outside = np.count_nonzero(self.K[~self.plant.pattern])
+        return (
+            Evidence("instability of the poles", -self.margin, -self.lyapunov.resolution),
+            Evidence("entries outside the pattern", outside, 0),
+        )
+
+    def fault(self) -> str:
+        """Why the cost is infinite, in words."""
+        if self.stable:
+            return "the closed loop is too sensitive to rounding for its cost to be computed"
+        return f"the gain leaves a pole at {words(self.poles[0])}"
 
     def hessian_action(self, E: Array) -> Array:
         """2(WEZ − BᵀX′P + MY′Cᵀ), where X′ and Y′ are the derivatives along E."""

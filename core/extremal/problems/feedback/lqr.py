@@ -5,40 +5,30 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
-from typing import Protocol, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from extremal import inputs
+from extremal.blas import one_blas_thread
 from extremal.context import Context
 from extremal.errors import InputError
 from extremal.linalg import norm
 from extremal.problems.feedback import constants, reading
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
-from extremal.problems.feedback.lyapunov import margins
 from extremal.problems.feedback.modes import check_modes, words
 from extremal.problems.feedback.plant import Plant
+from extremal.problems.feedback.reading import Matrix, StateSpace
+from extremal.problems.feedback.stabilising import StabilisingGain
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
 from extremal.sets import Box
 
-
-class _Sparse(Protocol):
-    def toarray(self) -> object: ...
-
-
-class _StateSpace(Protocol):
-    @property
-    def A(self) -> object: ...
-
-    @property
-    def B(self) -> object: ...
-
-
-Matrix: TypeAlias = ArrayLike | _Sparse
+THREADED = 600
+"""The number of states from which several BLAS threads pay."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -73,7 +63,9 @@ class LQRResult(Result[Array, float]):
         loop, units = self.problem.closed_loop(self.x), self.problem.plant.units
         if not math.isfinite(loop.value):
             return np.full(loop.A.shape, math.nan)
-        return loop.refined(loop.X) / units / units[:, None]
+        with self.problem.workspace(), np.errstate(all="ignore"):
+            X = loop.refined.X.rounded()
+        return (X if np.isfinite(X).all() else loop.X) / units / units[:, None]
 
     @cached_property
     def lower_bound(self) -> float:
@@ -118,7 +110,7 @@ class LQR:
 
     def __init__(
         self,
-        A: Matrix | _StateSpace,
+        A: Matrix | StateSpace,
         B: Matrix | None = None,
         Q: Matrix | None = None,
         R: Matrix | None = None,
@@ -157,10 +149,11 @@ class LQR:
             reading.period(model[3]),
             indefinite,
         )
-        self._check_weights()
-        self._prepare()
-        self._check_start()
-        check_modes(self.plant, stabilised=K0 is not None, measured=self._measures_all)
+        with self.workspace():
+            self._check_weights()
+            self._prepare()
+            self._check_start()
+            check_modes(self.plant, stabilised=K0 is not None, measured=self._measures_all)
 
     @property
     def result_type(self) -> type[LQRResult]:
@@ -200,6 +193,10 @@ class LQR:
         """The data in balanced units of the states."""
         return self._loops.plant
 
+    def workspace(self) -> AbstractContextManager[None]:
+        """A block in which to work on this problem. Unless it is large, BLAS has one thread."""
+        return one_blas_thread() if len(self.A) < THREADED else nullcontext()
+
     def closed_loop(self, K: Array, /) -> ClosedLoop:
         """The loop under K, with its cost and derivatives. The last few are remembered."""
         return self._loops(K)
@@ -208,12 +205,18 @@ class LQR:
         """The same problem with this stabilising start, which is not checked."""
         return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
 
+    def discounted(self, rate: float, K0: Array, /) -> LQR:
+        """A problem whose cost is finite for the gains with a margin above −rate, such as K0."""
+        plant = self.plant.discounted(rate)
+        data = {name: getattr(plant, name) for name in ("A", "B", "C", "Q", "R", "N", "Sigma")}
+        return self._with(**data, K0=K0, _loops=Loops(plant))
+
     def objective(self, K: Array, /) -> float:
         return self.closed_loop(K).value
 
     def start(self, seed: int, /) -> Array | None:
         K = np.zeros(self.shape) if self.K0 is None else self.K0
-        return K if self.closed_loop(K).stable else None
+        return K if self.K0 is not None or math.isfinite(self.objective(K)) else None
 
     def start_problem(self) -> StabilisingGain:
         return StabilisingGain(self)
@@ -239,7 +242,7 @@ class LQR:
                 certificate = loop.stationarity(loop.gradient)
                 gradient_norm = float(norm(np.ravel(loop.gradient * self.pattern)))
         else:
-            detail = f"the gain leaves a pole at {self._worst_pole(loop)}"
+            detail = loop.fault()
         status = Status.CONVERGED
         if not certificate <= tol or K[~self.pattern].any():
             status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
@@ -251,7 +254,7 @@ class LQR:
             tolerance=tol,
             detail=detail,
             gradient_norm=gradient_norm,
-            poles=loop.poles[np.argsort(margins(loop.poles, self.plant.discrete), kind="stable")],
+            poles=loop.poles.copy(),
             margin=loop.margin,
             problem=self,
         )
@@ -261,8 +264,7 @@ class LQR:
         inputs.shaped_as(result.x, self.shape, "the result's gain")
         K = np.asarray(result.x, dtype=float)
         proven, loop = self.answer(K, tol=tol), self.closed_loop(K)
-        yield stability(loop)
-        yield Evidence("entries outside the pattern", np.count_nonzero(K[~self.pattern]), 0)
+        yield from loop.admissibility()
         yield Evidence("relative gradient", proven.certificate, tol)
         size = loop.size if math.isfinite(loop.value) else 0.0
         yield Evidence("error in the cost", abs(result.value - proven.value), tol * size)
@@ -297,11 +299,8 @@ class LQR:
     def _check_start(self) -> None:
         if self.K0 is not None and not (loop := self.closed_loop(self.K0)).stable:
             raise InputError(
-                f"K0 must be stabilising; A − B·K0·C has the eigenvalue {self._worst_pole(loop)}"
+                f"K0 must be stabilising; A − B·K0·C has the eigenvalue {words(loop.poles[0])}"
             )
-
-    def _worst_pole(self, loop: ClosedLoop) -> str:
-        return words(loop.poles[np.argmin(margins(loop.poles, self.plant.discrete))])
 
     def _level(self, K0: Matrix | None) -> float:
         """The cost of the given K0, or of the problem's own start."""
@@ -310,90 +309,3 @@ class LQR:
             raise InputError("K0 must be given, since the plant is not stable without feedback")
         self.starting_at(K)._check_start()
         return self.objective(K)
-
-
-def stability(loop: ClosedLoop) -> Evidence:
-    """That the poles are inside the stable region by more than their rounding."""
-    return Evidence("instability of the poles", -loop.margin, -loop.lyapunov.resolution)
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class StabilisingGainResult(Result[Array, float]):
-    """A gain in `x`, and in `value` its stability margin, negated. The certificate is 0 or ∞."""
-
-    def table(self) -> dict[str, NDArray[np.generic]]:
-        return {"margin": np.array([-self.value]), "K": self.x[None]}
-
-
-@attrs.frozen(init=False, eq=False)
-class StabilisingGain:
-    """Find any gain that stabilises the plant of `problem` and keeps to its pattern.
-
-    The search begins at `guess`, which need not stabilise; by default at the problem's K0, or zero.
-    """
-
-    problem: LQR
-    guess: Array
-
-    def __init__(self, problem: LQR, guess: Matrix | None = None) -> None:
-        inputs.instance(problem, LQR, "problem")
-        if guess is None:
-            guess = np.zeros(problem.shape) if problem.K0 is None else problem.K0
-        self.__attrs_init__(problem, reading.read_gain(guess, "guess", problem.pattern))
-
-    @property
-    def result_type(self) -> type[StabilisingGainResult]:
-        return StabilisingGainResult
-
-    def discounted(self, rate: float, K0: Array, /) -> LQR:
-        """For solvers: a problem whose stable gains are those with a margin above −rate.
-
-        Its plant is A − rate·I, or A and B over 1 + rate. Its weights are made positive definite,
-        so that the cost grows without bound as any pole nears that limit.
-        """
-        plant = self.problem.plant
-        identity, shrink = np.eye(len(plant.A)), 1 / (1 + rate) if plant.discrete else 1.0
-        A = shrink * plant.A if plant.discrete else plant.A - rate * identity
-        Q, R, Sigma = map(_made_definite, (plant.Q, plant.R, plant.Sigma))
-        data = {"A": A, "B": shrink * plant.B, "Q": Q, "R": R, "N": 0 * plant.N, "Sigma": Sigma}
-        shifted = Plant(
-            **data,
-            C=plant.C,
-            pattern=plant.pattern,
-            discrete=plant.discrete,
-            units=np.ones(len(A)),
-            excited=True,
-        )
-        return self.problem._with(**data, C=plant.C, K0=K0, _loops=Loops(shifted))
-
-    def answer(self, K: Array, *, otherwise: Status = Status.UNSTABLE) -> StabilisingGainResult:
-        """For solvers: the result for a gain."""
-        loop = self.problem.closed_loop(K)
-        found = loop.stable and not K[~self.problem.pattern].any()
-        return StabilisingGainResult(
-            x=np.array(K),
-            value=-loop.margin,
-            status=Status.CONVERGED if found else otherwise,
-            certificate=0.0 if found else math.inf,
-            tolerance=0.0,
-            detail="" if found else f"the gain leaves a pole at {self.problem._worst_pole(loop)}",
-        )
-
-    def evidence(self, result: StabilisingGainResult, tol: float, /) -> Iterator[Evidence]:
-        """The gain stabilises, and keeps to the pattern."""
-        inputs.shaped_as(result.x, self.problem.shape, "the result's gain")
-        yield stability(self.problem.closed_loop(result.x))
-        outside = np.count_nonzero(result.x[~self.problem.pattern])
-        yield Evidence("entries outside the pattern", outside, 0)
-
-    def disagreement(self, result: StabilisingGainResult, other: StabilisingGainResult) -> float:
-        """Any two stabilising gains agree."""
-        return float(result.converged != other.converged)
-
-
-def _made_definite(W: Array) -> Array:
-    if reading.is_definite(W, -1e-6):
-        return W
-    return np.asarray(
-        np.abs(np.diag(W)).mean() * np.eye(len(W)) if np.diag(W).any() else np.eye(len(W))
-    )

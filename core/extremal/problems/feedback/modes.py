@@ -67,7 +67,7 @@ def _hidden_mode(A: Array, C: Array, discrete: bool, *, edge: bool = False) -> c
             pencil = np.vstack([A - (mode if mode.imag else mode.real) * identity, size * C])
             _, values, vectors = np.linalg.svd(pencil, full_matrices=False)
             if values[-1] <= SINGULAR * size:
-                return mode
+                return mode if abs(mode) > SINGULAR * size else 0j
             if values[-1] > min(SUSPECT * size, distance / 2):
                 break
             # A repeated eigenvalue has few right digits; the near null vector gives more.

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from extremal.problems.feedback.reading import is_definite
 from extremal.protocols import Array
 
 SWEEPS = 200
@@ -50,12 +51,36 @@ class Plant:
             units=self.units * d,
         )
 
+    def discounted(self, rate: float) -> Self:
+        """A − rate·I; or in discrete time, A and B over 1 + rate.
+
+        Its weights are positive definite, so that the cost has no bound as any pole nears the edge.
+        """
+        shrink, n = 1 / (1 + rate) if self.discrete else 1.0, len(self.A)
+        return attrs.evolve(
+            self,
+            A=shrink * self.A if self.discrete else self.A - rate * np.eye(n),
+            B=shrink * self.B,
+            Q=_made_definite(self.Q),
+            R=_made_definite(self.R),
+            N=np.zeros(self.N.shape),
+            Sigma=_made_definite(self.Sigma),
+            units=np.ones(n),
+            excited=True,
+        )
+
     def without_cross_term(self) -> tuple[Array, Array]:
         """A − BR⁻¹Nᵀ and Q − NR⁻¹Nᵀ, which have the same Riccati solution with N = 0."""
         if not self.N.any():
             return self.A, self.Q
         F = np.linalg.solve(self.R, self.N.T)
         return self.A - self.B @ F, self.Q - self.N @ F
+
+
+def _made_definite(W: Array) -> Array:
+    if is_definite(W, -1e-6):
+        return W
+    return (float(np.abs(np.diag(W)).mean()) or 1.0) * np.eye(len(W))
 
 
 def _units(A: Array, reach: Array, weight: Array) -> Array:

@@ -1,7 +1,9 @@
 """The arguments of `LQR`, from the forms that people give them in."""
 
+from typing import Protocol, TypeAlias
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
@@ -10,6 +12,21 @@ from extremal.protocols import Array
 
 ROUNDING = 1e-10
 """A negative eigenvalue this small, relative to the diagonal, is put down to rounding."""
+
+
+class _Sparse(Protocol):
+    def toarray(self) -> object: ...
+
+
+class StateSpace(Protocol):
+    @property
+    def A(self) -> object: ...
+
+    @property
+    def B(self) -> object: ...
+
+
+Matrix: TypeAlias = ArrayLike | _Sparse
 
 
 def is_system(value: object) -> bool:
@@ -79,7 +96,7 @@ def is_definite(W: Array, shift: float | None = None) -> bool:
     """
     shift = -4 * len(W) * EPSILON if shift is None else shift
     diagonal = np.diag(W)
-    if diagonal.min() <= 0 or np.count_nonzero(W) == len(W):
+    if not diagonal.min() > 0 or np.count_nonzero(W) == len(W):
         return bool(diagonal.min() > 0)
     try:
         np.linalg.cholesky(W + np.diag(shift * diagonal))

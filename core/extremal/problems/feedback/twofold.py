@@ -27,6 +27,9 @@ class Twofold:
     def T(self) -> Twofold:
         return Twofold(self.high.T, self.low.T)
 
+    def rounded(self) -> Array:
+        return self.high + self.low
+
     def plus(self, *others: Twofold) -> Twofold:
         """The sum, by Knuth's error-free addition."""
         high, low = self.high, self.low

@@ -1,0 +1,72 @@
+"""The search for any stabilising gain, with which a descent can begin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.problems.feedback.reading import Matrix, read_gain
+from extremal.protocols import Array
+from extremal.result import Evidence, Result, Status
+
+if TYPE_CHECKING:
+    from extremal.problems.feedback.lqr import LQR
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StabilisingGainResult(Result[Array, float]):
+    """A gain in `x`, and in `value` its stability margin, negated. The certificate is 0 or ∞."""
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        return {"margin": np.array([-self.value]), "K": self.x[None]}
+
+
+@attrs.frozen(init=False, eq=False)
+class StabilisingGain:
+    """Find any gain that stabilises the plant of `problem` and keeps to its pattern.
+
+    The search begins at `guess`, which need not stabilise; by default at the problem's K0, or zero.
+    """
+
+    problem: LQR
+    guess: Array
+
+    def __init__(self, problem: LQR, guess: Matrix | None = None) -> None:
+        if not hasattr(problem, "closed_loop"):
+            raise InputError(f"problem must be of type LQR; it is {problem!r:.60}")
+        if guess is None:
+            guess = np.zeros(problem.shape) if problem.K0 is None else problem.K0
+        self.__attrs_init__(problem, read_gain(guess, "guess", problem.pattern))
+
+    @property
+    def result_type(self) -> type[StabilisingGainResult]:
+        return StabilisingGainResult
+
+    def answer(self, K: Array, *, otherwise: Status = Status.UNSTABLE) -> StabilisingGainResult:
+        """For solvers: the result for a gain."""
+        loop = self.problem.closed_loop(K)
+        found = math.isfinite(loop.value) and not K[~self.problem.pattern].any()
+        return StabilisingGainResult(
+            x=np.array(K),
+            value=-loop.margin,
+            status=Status.CONVERGED if found else otherwise,
+            certificate=0.0 if found else math.inf,
+            tolerance=0.0,
+            detail="" if found else loop.fault(),
+        )
+
+    def evidence(self, result: StabilisingGainResult, tol: float, /) -> Iterator[Evidence]:
+        """The gain stabilises, and keeps to the pattern."""
+        inputs.shaped_as(result.x, self.problem.shape, "the result's gain")
+        yield from self.problem.closed_loop(result.x).admissibility()
+
+    def disagreement(self, result: StabilisingGainResult, other: StabilisingGainResult) -> float:
+        """Any two stabilising gains agree."""
+        return float(result.converged != other.converged)
