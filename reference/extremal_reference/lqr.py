@@ -89,6 +89,8 @@ def stabilise(problem: ex.LQR, K: ex.Array) -> ex.Array:
             break
         K = shifted.step(shifted.step(K))
         shift = (shift + plain.instability(K)) / 2
+        if shift - plain.instability(K) < 1e-4 * abs(shift) + 1e-7:
+            break
     return K
 
 

@@ -111,7 +111,7 @@ class Elimination:
             step = self.correction(state, x, jacobian)
             length, size = _length(step), max(size, _length(state))
             if length <= EPSILON * size:
-                return state + step
+                return np.asarray(state + step)
             for halvings in range(1 if length <= SOLVED * size else HALVINGS):
                 trial = state + step / 2**halvings
                 if _length(self.correction(trial, x, jacobian)) < length:

@@ -92,10 +92,10 @@ class _Log:
         iterate, count = self.judge(point), len(self.history)
         seconds = time.perf_counter() - self.started
         self.history.append(ex.Record(count, iterate.value, iterate.certificate, seconds))
-        self.context.report(self.history[-1])
-        self.context.advance(count / self.max_iter)
         if iterate.merit == self.judge.lowest or iterate.status is ex.Status.CONVERGED:
             self.best = iterate
+        self.context.report(self.history[-1])
+        self.context.advance(count / self.max_iter)
         self.status = iterate.status or self.context.halted
         if self.status is None and math.isnan(iterate.certificate):
             self.status = ex.Status.NON_FINITE

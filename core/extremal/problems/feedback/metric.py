@@ -10,6 +10,9 @@ from extremal.protocols import Array
 NULL = 1e-13
 """An eigenvalue of a matrix with unit diagonal that rounding could have made of zero."""
 
+DOUBTFUL = 1e-6
+"""What stands in for it in a length: a real slope there still shows, and rounding does not."""
+
 
 class Metric:
     """Coordinates on the gains in which ⟨E, WEZ⟩ is the Euclidean inner product.
@@ -69,5 +72,7 @@ class _Root:
             self.kept: Array = self.whole
         else:
             values, vectors = np.linalg.eigh(unit)
-            self.whole = scale[:, None] * vectors / np.sqrt(np.maximum(values, NULL))
+            self.whole = (
+                scale[:, None] * vectors / np.sqrt(np.where(values > NULL, values, DOUBTFUL))
+            )
             self.kept = self.whole * (values > NULL)
