@@ -176,6 +176,11 @@ class Context:
             self._shared.halted = Status.TIME_LIMIT
         return self._shared.halted
 
+    @property
+    def remaining(self) -> float:
+        """The seconds until the time limit, for a part that cannot watch `halted`."""
+        return max(self._shared.deadline - time.monotonic(), 0.0)
+
     def halt(self, status: Status) -> None:
         """End the whole run, at every level."""
         self._shared.halted = status
