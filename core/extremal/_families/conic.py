@@ -1,3 +1,5 @@
-"""The names that this family adds to `extremal`."""
+"""The names that this family adds to `extremal`. Those of lifts are in `extremal.lifts`."""
 
-__all__: list[str] = []
+from extremal.problems.conic import Conic, ConicResult
+
+__all__ = ["Conic", "ConicResult"]

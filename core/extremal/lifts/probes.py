@@ -1,0 +1,33 @@
+"""What a real solver makes of a lift."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from extremal.lifts.data import Lift
+from extremal.protocols import Array
+from extremal.selection import require
+
+TOLERANCES = (1e-13, 1e-10, 1e-8)
+"""Clarabel ends at its best when the first is out of reach; the others are for when it fails."""
+
+
+def extreme(lift: Lift, arguments: Sequence[ArrayLike | None], direction: Array) -> Array:
+    """The argument that is None, as far along `direction` as the others allow; NaN on failure."""
+    require("cvxpy", "solving a lift")
+    import cvxpy as cp
+
+    free = cp.Variable(direction.shape, symmetric=direction.ndim == 2)
+    constraints = lift.constraints(*(free if each is None else each for each in arguments))
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(direction, free))), constraints)
+    for tol in TOLERANCES:
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+            problem.solve(
+                "CLARABEL", warm_start=False, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol
+            )
+            if free.value is not None:
+                return np.asarray(free.value)
+    return np.full(direction.shape, np.nan)

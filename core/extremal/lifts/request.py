@@ -1,0 +1,201 @@
+"""The request for a lift: a problem whose solvers are the families of lifts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Literal, TypeAlias, get_args
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal import inputs
+from extremal.api import solve
+from extremal.errors import InputError, unknown
+from extremal.lifts.data import Lift, Size
+from extremal.lifts.functions import FUNCTIONS, probes
+from extremal.lifts.probes import extreme
+from extremal.protocols import Array
+from extremal.result import Evidence, Result, Status
+
+Cones: TypeAlias = Literal["second-order", "linear"]
+
+FINEST = 1e-13
+"""Rounding in a lift's own coefficients forbids a smaller error."""
+
+PRECISION = 1e-10
+"""About what Clarabel and HiGHS leave on a well-scaled cone."""
+
+
+def checked_accuracy(accuracy: object, finest: float, name: str = "accuracy") -> float:
+    """A number from `finest` up to, but not including, 1."""
+    value = inputs.positive(accuracy, name)
+    if value >= 1:
+        raise InputError(f"{name} must be below 1; it is {value:g}")
+    if value < finest:
+        raise InputError(
+            f"{name} {value:g} is unreachable in double precision; the finest is {finest:g}"
+        )
+    return value
+
+
+def checked_cones(cones: Cones) -> Cones:
+    """One of the two kinds of cones that a lift may be made of."""
+    if not isinstance(cones, str) or cones not in get_args(Cones):
+        raise unknown("cones", cones, get_args(Cones))
+    return cones
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class LiftResult(Result[Lift, float]):
+    """The lift in `x`. The value and the certificate are its bound on the error."""
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        sizes = zip(Size._fields, self.x.size, strict=True)
+        return {"error": np.array([self.value])} | {key: np.array([n]) for key, n in sizes}
+
+
+@attrs.frozen(init=False)
+class LiftRequest:
+    """A lift that contains a function's hypograph or epigraph, and is near it over `range`.
+
+    | function | arguments | set | `range` bounds | the error is |
+    |---|---|---|---|---|
+    | log | x, t | t ≤ log x | x | absolute |
+    | exp | x, t | t ≥ eˣ | x | relative |
+    | exp-cone | x, y, z | y·exp(x/y) ≤ z | z/y | in x/y |
+    | entropy | x, t | t ≤ −x log x | x | absolute |
+    | relative-entropy | x, y, t | t ≥ x log(x/y) | x/y | in t/x |
+    | power | x, t | t ≥ xᵖ, even in x if p > 1; t ≤ xᵖ if 0 < p < 1 | x | relative |
+    | p-norm, norm | x of length n, t | t ≥ ‖x‖_p, t ≥ ‖x‖₂ | | relative |
+    | cosh | x, t | t ≥ cosh x | x | relative |
+    | arccosh, lambert-w | x, t | t ≤ arccosh x, t ≤ W(x) | x | absolute |
+    | logm | X, T of order n | T ⪯ log X | X's eigenvalues | spectral norm |
+    | agm | x, t | t ≤ AG(1, x) | x | relative |
+    | elliptic-integral | x, t | t ≥ I(1, x) | x | relative |
+
+    Half of `accuracy` goes to the formula, and half is left to the solver. A request is refused
+    if a solver that errs by `precision` on each cone would need more; 0 means exact arithmetic.
+    """
+
+    function: str
+    accuracy: float
+    range: tuple[float, float] | None
+    p: float | None
+    n: int
+    cones: Cones
+    precision: float
+
+    def __init__(
+        self,
+        function: str,
+        accuracy: float = 1e-6,
+        range: ArrayLike | None = None,
+        *,
+        p: float | None = None,
+        n: int | None = None,
+        cones: Cones = "second-order",
+        precision: float = PRECISION,
+    ) -> None:
+        if not isinstance(function, str) or function not in FUNCTIONS:
+            raise unknown("function", function, FUNCTIONS)
+        traits = FUNCTIONS[function]
+        needs = {"range": traits.lowest is not None, "p": traits.exponent, "n": traits.dimension}
+        for (name, needed), given in zip(needs.items(), (range, p, n), strict=True):
+            if needed == (given is None):
+                raise InputError(f"{function!r} {'needs' if needed else 'takes no'} {name}")
+        if function == "logm" and cones == "linear":
+            raise InputError("cones cannot be 'linear' for 'logm', which needs semidefinite ones")
+        self.__attrs_init__(
+            function,
+            checked_accuracy(accuracy, FINEST),
+            None if traits.lowest is None else _range(range, traits.lowest, function),
+            None if p is None else _exponent(p, function),
+            1 if n is None else inputs.integer(n, "n"),
+            checked_cones(cones),
+            inputs.number(precision, "precision", low=0),
+        )
+
+    @property
+    def result_type(self) -> type[LiftResult]:
+        return LiftResult
+
+    def answer(self, lift: Lift, *, sensitivity: float = 1.0) -> LiftResult:
+        """For solvers: the result for a lift whose `error` is that of its formula alone.
+
+        `sensitivity` is the error in the function for each unit of relative error in the cones.
+        """
+        if (needed := 2 * sensitivity * self.precision) > self.accuracy:
+            raise InputError(
+                f"accuracy {self.accuracy:g} is unreachable for {self.function!r} on this range: "
+                f"a solver that errs by {self.precision:g} on each cone allows {needed:.1e}; "
+                "narrow the range, or state a smaller precision"
+            )
+        error = lift.error + self.accuracy / 2
+        return LiftResult(
+            x=attrs.evolve(lift, error=error, range=self.range),
+            value=error,
+            certificate=error,
+            tolerance=self.accuracy,
+            status=Status.CONVERGED if error <= self.accuracy else Status.STALLED,
+        )
+
+    def evidence(self, result: LiftResult, tol: float, /) -> Iterator[Evidence]:
+        """The bound, and what Clarabel finds of the lift's boundary over the range."""
+        lift = inputs.instance(result.x, Lift, "the result's x")
+        errors = self._errors(lift)
+        yield Evidence("stated error", max(lift.error, result.value), tol)
+        yield Evidence("reach beyond the exact set", np.max(errors), min(lift.error, result.value))
+        yield Evidence("depth of what is cut off the exact set", np.max(-errors), tol / 2)
+
+    def disagreement(self, result: LiftResult, reference: LiftResult) -> float:
+        """The largest distance between the two boundaries, as Clarabel finds them."""
+        one, other = result.x, reference.x
+        if (one.A.shape, one.cones) == (other.A.shape, other.cones) and not (
+            (one.A - other.A).count_nonzero() or (one.b - other.b).any()
+        ):
+            return 0.0
+        return float(np.max(np.abs(self._errors(one) - self._errors(other))))
+
+    def _errors(self, lift: Lift) -> Array:
+        """How far the boundary lies outside the exact one; for matrices, each eigenvalue."""
+        errors = []
+        for arguments, exact, direction in probes(self):
+            error = extreme(lift, arguments, direction) - exact
+            is_matrix = error.ndim and np.isfinite(error).all()
+            errors.append(np.linalg.eigvalsh(error) if is_matrix else np.ravel(error * direction))
+        return np.concatenate(errors)
+
+
+def _range(given: object, lowest: float, function: str) -> tuple[float, float]:
+    low, high = map(float, inputs.shaped(given, "range", (2,)))
+    if low > high:
+        raise InputError(f"range must be (low, high); it is ({low:g}, {high:g})")
+    if low <= lowest:
+        raise InputError(f"range must lie above {lowest:g} for {function!r}; it starts at {low:g}")
+    return low, high
+
+
+def _exponent(p: object, function: str) -> float:
+    if function == "p-norm":
+        return inputs.number(p, "p", low=1, infinite=True)
+    if (value := inputs.number(p, "p", low=-math.inf)) in (0, 1):
+        raise InputError(f"p must be neither 0 nor 1, whose powers are affine; it is {value:g}")
+    return value
+
+
+def lift(
+    function: str,
+    accuracy: float = 1e-6,
+    range: ArrayLike | None = None,
+    *,
+    family: str | None = None,
+    p: float | None = None,
+    n: int | None = None,
+    cones: Cones = "second-order",
+    precision: float = PRECISION,
+) -> Lift:
+    """The lift for a `LiftRequest`, from the named family, such as "agm", or the best one."""
+    request = LiftRequest(function, accuracy, range, p=p, n=n, cones=cones, precision=precision)
+    return solve(request, family).x

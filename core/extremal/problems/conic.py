@@ -1,0 +1,292 @@
+"""A cvxpy problem, for solvers that lack its exponential and power cones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal import inputs
+from extremal.errors import InputError
+from extremal.lifts.program import ConeProgram, Proof
+from extremal.lifts.request import Cones, checked_accuracy, checked_cones
+from extremal.protocols import Array
+from extremal.result import Evidence, Result, Status
+from extremal.selection import require
+
+if TYPE_CHECKING:
+    import cvxpy
+
+    from extremal.problems.conic_model import Model
+
+FINEST = 1e-10
+"""No cone solver in double precision proves more."""
+
+
+class Values(Mapping["str | cvxpy.Variable", Array]):
+    """The values of the variables, by name. A cvxpy variable serves as a key too."""
+
+    def __init__(self, variables: Sequence[cvxpy.Variable], values: Sequence[Array]) -> None:
+        self._names = dict(zip((v.id for v in variables), _names(variables), strict=True))
+        self._values = dict(zip(self._names.values(), map(inputs.frozen, values), strict=True))
+
+    def __getitem__(self, key: str | cvxpy.Variable) -> Array:
+        return self._values[key if isinstance(key, str) else self._names[getattr(key, "id", -1)]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+def _names(variables: Sequence[cvxpy.Variable]) -> list[str]:
+    names: dict[str, None] = {}
+    for k, variable in enumerate(variables):
+        name = variable.name()
+        names[f"{name}#{k}" if name in names else name] = None
+    return list(names)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
+    """The variables' values in `x`, by name or by variable; NaN where there is no point.
+
+    The certificate is the larger of `violation` and `gap`.
+    """
+
+    violation: float
+    """Of the original constraints, each relative to the size of its sides where that exceeds 1."""
+    absolute_violation: float
+    bound: float
+    """No feasible point has a better objective."""
+    gap: float
+    """The distance to the bound, with all doubt about it, relative to the objective's scale."""
+    point: Array = attrs.field(repr=False)
+    """The point of `Conic.program`."""
+    multipliers: Array | None = attrs.field(repr=False)
+    """Those of `Conic.program`, which prove the bound. A program with integers has none."""
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        labels = [
+            f"{name}[{', '.join(map(str, index))}]" if index else str(name)
+            for name, value in self.x.items()
+            for index in np.ndindex(value.shape)
+        ]
+        values = np.concatenate([[self.value], *map(np.ravel, self.x.values())])
+        return {"name": np.array(["objective", *labels]), "value": values}
+
+
+@attrs.frozen(init=False, eq=False)
+class Conic:
+    """A convex or geometric program from cvxpy, with or without integers.
+
+    Args:
+        cones: What the solver gets in the place of exponential and power cones. By default
+            "second-order", but "linear" if there are integers or `solver` takes nothing else.
+        accuracy: The most that the answer may break a constraint, and its relative gap.
+        solver: An installed cvxpy solver, in the place of Clarabel and HiGHS.
+
+    Parameters count with the values that they have when the problem is solved or verified.
+    """
+
+    problem: cvxpy.Problem = attrs.field(repr=False)
+    cones: Cones
+    accuracy: float
+    solver: str | None
+    _compiled: list[Model] = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        cvxpy_problem: cvxpy.Problem,
+        *,
+        cones: Cones | None = None,
+        accuracy: float = 1e-6,
+        solver: str | None = None,
+    ) -> None:
+        require("cvxpy", "Conic")
+        import cvxpy
+
+        from extremal.problems.conic_model import Model
+
+        if not isinstance(cvxpy_problem, cvxpy.Problem):
+            raise InputError(f"problem must be a cvxpy.Problem; it is {cvxpy_problem!r:.60}")
+        accuracy = checked_accuracy(accuracy, FINEST)
+        model = Model(cvxpy_problem)
+        solver = None if solver is None else inputs.instance(solver, str, "solver").upper()
+        cones = _fitting(model.program, None if cones is None else checked_cones(cones), solver)
+        self.__attrs_init__(cvxpy_problem, cones, accuracy, solver, [model])
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A problem that cvxpy has solved holds on to its solver, which does not pickle.
+        bare = type(self.problem)(self.problem.objective, self.problem.constraints)
+        return _restored, (bare, self.cones, self.accuracy, self.solver, self._compiled)
+
+    @property
+    def result_type(self) -> type[ConicResult]:
+        return ConicResult
+
+    @property
+    def _model(self) -> Model:
+        from extremal.problems.conic_model import Model, settings
+
+        if self._compiled[0].settings != settings(self.problem):
+            self._compiled[0] = Model(self.problem)
+        return self._compiled[0]
+
+    @property
+    def program(self) -> ConeProgram:
+        """The same problem as plain data. Each power cone is written as two exponential ones."""
+        return self._model.program
+
+    def fingerprint(self) -> str:
+        """A digest of the data and settings, which equal models share in any process."""
+        return self._model.digest(self.cones, self.accuracy, self.solver)
+
+    def scale(self, level: float) -> float:
+        """What a gap is relative to, where `program` has the objective `level`.
+
+        That is |level|, but at least 1, or the largest cost if this is smaller. The objective of a
+        geometric program is a logarithm, so there it is 1.
+        """
+        model = self._model
+        unit = min(float(np.max(np.abs(model.program.c))) or 1.0, 1.0)
+        return 1.0 if model.geometric else max(abs(level), unit)
+
+    def answer(
+        self,
+        point: Array | None,
+        proof: Array | float = -math.inf,
+        *,
+        tol: float,
+        otherwise: Status = Status.STALLED,
+    ) -> ConicResult:
+        """For solvers: the result that a point of `program` proves, if there is one.
+
+        `proof` holds the multipliers or, for a program with integers, the bound from the search.
+        """
+        checked_accuracy(tol, FINEST, "tol")
+        model = self._model
+        if point is None:
+            point = np.full(len(model.program.c), np.nan)
+            values = [np.full(variable.shape, np.nan) for variable in model.variables]
+        else:
+            values = model.values(point)
+        result = self._judged(values, point, proof, tol, otherwise)
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            value = model.value(math.inf if result.status is Status.INFEASIBLE else -math.inf)
+            return attrs.evolve(result, value=value, bound=value)
+        return result
+
+    def _judged(
+        self, values: list[Array], point: Array, proof: Array | float, tol: float, otherwise: Status
+    ) -> ConicResult:
+        from extremal.problems.conic_measure import measure
+
+        model = self._model
+        value, violation, absolute = measure(self.problem, values, model.geometric)
+        multipliers = proof if isinstance(proof, np.ndarray) else None
+        bound, doubt, residual = (
+            model.program.proof(point, proof)
+            if isinstance(proof, np.ndarray)
+            else Proof(proof, 0, 0)
+        )
+        level = model.level(value)
+        gap = (abs(level - bound) + doubt) / self.scale(level) if math.isfinite(level) else math.inf
+        gap = math.inf if math.isnan(gap) else max(gap, residual)
+        return ConicResult(
+            x=Values(model.variables, values),
+            value=value,
+            violation=violation,
+            absolute_violation=absolute,
+            bound=model.value(bound),
+            gap=gap,
+            point=point,
+            multipliers=multipliers,
+            certificate=max(violation, gap),
+            tolerance=tol,
+            status=Status.CONVERGED if max(violation, gap) <= tol else otherwise,
+        )
+
+    def publish(self, result: ConicResult) -> ConicResult:
+        """For solvers: set the values, dual values and status on the cvxpy objects."""
+        import cvxpy
+
+        from extremal.problems.conic_model import exclusively
+
+        model, found = self._model, np.isfinite(result.point).all()
+        statuses = {Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
+        status = "optimal" if result.converged else statuses.get(result.status, "user_limit")
+        values = {v.id: np.array(result.x[v]) if found else None for v in model.variables}
+        duals = {}
+        if found and result.multipliers is not None:
+            duals = model.multipliers(result.point, result.multipliers)
+        with exclusively():
+            for constraint in self.problem.constraints:
+                for multiplier in constraint.dual_variables:
+                    multiplier.save_value(None)
+            self.problem.unpack(cvxpy.reductions.Solution(status, result.value, values, duals, {}))
+            if found:
+                self.problem._value = result.value
+        return result
+
+    def evidence(self, result: ConicResult, tol: float, /) -> Iterator[Evidence]:
+        """The original constraints and objective at the result's values, and the duality gap.
+
+        With integers, the bound is the one that the search stated: only a search could check it.
+        """
+        model, program = self._model, self.program
+        names = _names(model.variables)
+        given = [result.x[name] for name in names] if set(names) == set(result.x) else None
+        values = [np.asarray(value) for value in given or result.x.values()]
+        if [value.shape for value in values] != [variable.shape for variable in model.variables]:
+            raise InputError("the result's values do not have the shapes of the variables")
+        inputs.shaped_as(result.point, program.c.shape, "the result's point")
+        searched = len(program.integers) or len(program.logarithms)
+        proof: Array | float = model.level(result.bound) if searched else -math.inf
+        if result.multipliers is not None:
+            inputs.shaped_as(result.multipliers, program.b.shape, "the result's multipliers")
+            proof = result.multipliers
+        proven = self._judged(values, result.point, proof, tol, Status.STALLED)
+        level = model.level(proven.value)
+        yield Evidence("violation of the original constraints", proven.violation, tol)
+        yield Evidence("relative gap", proven.gap, tol)
+        error = abs(model.level(result.value) - level) / self.scale(level)
+        yield Evidence("relative error in the value", error, tol)
+
+    def disagreement(self, result: ConicResult, reference: ConicResult) -> float:
+        """The difference of the values, on the scale of the gap."""
+        one, other = map(self._model.level, (result.value, reference.value))
+        return 0.0 if one == other else abs(one - other) / self.scale(other)
+
+
+def _restored(*fields: object) -> Conic:
+    problem = object.__new__(Conic)
+    problem.__attrs_init__(*fields)  # type: ignore[arg-type]
+    return problem
+
+
+def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None) -> Cones:
+    """The cones to use, once it is clear that the solver can do its part."""
+    from extremal.problems.conic_model import abilities
+
+    kinds, whole = {cone.kind for cone in program.cones}, bool(len(program.integers))
+    able = {"second-order", "semidefinite"} if solver is None else abilities(solver, whole)
+    if cones is None:
+        searched = whole or len(program.logarithms)
+        cones = "linear" if searched or "second-order" not in able else "second-order"
+    if cones == "second-order" and cones not in able:
+        raise InputError(f"solver {solver!r} takes no second-order cones here; use cones='linear'")
+    if "semidefinite" in kinds and (cones == "linear" or whole or "semidefinite" not in able):
+        raise InputError(
+            "problem has a semidefinite constraint, which needs cones='second-order', no integers, "
+            "and a solver that takes it"
+        )
+    return cones

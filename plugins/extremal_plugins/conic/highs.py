@@ -1,0 +1,101 @@
+"""HiGHS, for linear programs with or without integers."""
+
+import attrs
+import highspy
+import numpy as np
+
+import extremal as ex
+from extremal.lifts import ConeProgram
+from extremal_plugins.conic.backends import Outcome, Search
+
+FINEST = 1e-10
+"""The least tolerance that HiGHS accepts."""
+
+
+@attrs.define
+class Highs:
+    """Starts from its last basis when a program has the same columns, and no fewer rows."""
+
+    context: ex.Context
+    tolerance: float
+    _basis: highspy.HighsBasis | None = None
+
+    def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
+        if search is not None:
+            return self._search(program, search)
+        outcome = self._simplex(program)
+        if outcome.claim == "failed" and not self.context.halted:
+            outcome = self._simplex(program, presolve="off")
+        return outcome
+
+    def _simplex(self, program: ConeProgram, **options: float | str) -> Outcome:
+        tol = max(self.tolerance, FINEST)
+        options |= {"primal_feasibility_tolerance": tol, "dual_feasibility_tolerance": tol}
+        highs, basis, self._basis = self._loaded(program, False, options), self._basis, None
+        if basis is not None and len(basis.col_status) == len(program.c):
+            rows = basis.row_status
+            if (more := len(program.b) - len(rows)) >= 0:
+                basis.row_status = rows + [highspy.HighsBasisStatus.kBasic] * more
+                highs.setBasis(basis)
+        highs.run()
+        found = highs.getSolution()
+        if (verdict := _verdict(highs)) is not None:
+            return verdict
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return Outcome("failed")
+        self._basis = highs.getBasis()
+        return Outcome("solved", np.array(found.col_value), np.array(found.row_dual))
+
+    def _search(self, program: ConeProgram, search: Search) -> Outcome:
+        options: dict[str, float | str] = {
+            "mip_rel_gap": search.gap,
+            "mip_abs_gap": search.gap * search.unit,
+            "mip_feasibility_tolerance": max(search.tolerance, FINEST),
+        }
+        highs = self._loaded(program, True, options)
+        if search.start is not None:
+            highs.setSolution(len(search.start), program.integers.astype(np.int32), search.start)
+        highs.cbMipInterrupt.subscribe(self._listen)
+        highs.run()
+        if (verdict := _verdict(highs)) is not None:
+            return verdict
+        found = highs.getSolution()
+        if not found.value_valid:
+            return Outcome("failed")
+        return Outcome("solved", np.array(found.col_value), bound=highs.getInfo().mip_dual_bound)
+
+    def _listen(self, event: highspy.HighsCallbackEvent) -> None:
+        """Python sees Ctrl-C only while it runs, so a long search calls back."""
+        event.interrupt(self.context.halted is not None)
+
+    def _loaded(
+        self, program: ConeProgram, integers: bool, options: dict[str, float | str]
+    ) -> highspy.Highs:
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        (m, n), A = program.A.shape, program.A
+        common = {"output_flag": False, "small_matrix_value": 1e-12}
+        for name, value in {**common, "time_limit": self.context.remaining, **options}.items():
+            highs.setOptionValue(name, value)
+        equal = np.repeat(
+            [cone.kind == "zero" for cone in program.cones], [cone.count for cone in program.cones]
+        )
+        free = np.full(n, np.inf)
+        highs.addCols(n, program.c, -free, free, 0, [], [], [])
+        upper = np.where(equal, -program.b, np.inf)
+        highs.addRows(m, -program.b, upper, A.nnz, A.indptr[:-1], A.indices, A.data)
+        if highs.getNumRow() != m:  # It refused a huge entry; an empty model ends as a failure.
+            highs.clearModel()
+        elif integers:
+            count = len(program.integers)
+            highs.changeColsIntegrality(count, program.integers, np.ones(count, dtype=np.uint8))
+            highs.changeObjectiveOffset(program.offset)
+        return highs
+
+
+def _verdict(highs: highspy.Highs) -> Outcome | None:
+    status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
+    if status == statuses.kInfeasible:
+        return Outcome("infeasible")
+    if status in (statuses.kUnbounded, statuses.kUnboundedOrInfeasible):
+        return Outcome("unbounded")
+    return None

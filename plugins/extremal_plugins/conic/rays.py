@@ -1,0 +1,148 @@
+"""Proofs that the original program, not its lift, is infeasible or unbounded.
+
+A solver's ray is right only up to an absolute tolerance, so it may miss a solution of size 1e12.
+Here each sum must cancel relative to its own terms, which no choice of units can fake.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from extremal import Array
+from extremal.kit import Mask
+from extremal.lifts import Cone, ConeProgram
+from extremal_plugins.conic.backends import Backend
+from extremal_plugins.conic.frames import Frame
+from extremal_plugins.conic.matrices import Sparse, csr, times
+
+CANCELLED = 1e-7
+"""A ray is exact for data that differ by this share of each entry."""
+
+MARGIN = 0.05
+"""More than the error of the polyhedra that cuts start from."""
+
+INSIDE = 1e-5
+"""An entry of a cone is positive, not just noise, above this share of its terms or of 1."""
+
+
+def _cleaned(ray: Array, units: Array) -> Iterator[Array]:
+    """The ray without what may be noise, for several guesses of the noise."""
+    size = np.abs(ray) / units
+    for level in (0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4):
+        yield np.where(size > level * np.max(size, initial=0), ray, 0.0)
+
+
+def shows_infeasible(program: ConeProgram, y: Array, frame: Frame) -> bool:
+    """Whether y in the dual cone has Aᵀy = 0 and bᵀy < 0."""
+    for guess in _cleaned(y, 1 / frame.rows):
+        y = program.into_dual(guess)
+        terms = abs(program.A).T @ np.abs(y)
+        error = np.max(np.abs(times(csr(program.A.T), y)) / np.where(terms > 0, terms, 1))
+        margin = -program.b @ y / (np.abs(program.b) @ np.abs(y) or 1.0)
+        if error <= CANCELLED and margin > max(10 * error, 1e-12):
+            return True
+    return False
+
+
+def shows_unbounded(program: ConeProgram, d: Array, frame: Frame) -> bool:
+    """Whether Ad lies in the cones and cᵀd < 0. The program is then unbounded, if feasible."""
+    return any(
+        program.c @ guess < -10 * CANCELLED * np.abs(program.c) @ np.abs(guess)
+        and _recedes(program, guess)
+        for guess in _cleaned(d, frame.columns)
+    )
+
+
+def _recedes(program: ConeProgram, d: Array) -> bool:
+    return program.excess(times(program.A, d), times(abs(program.A), np.abs(d))) <= CANCELLED
+
+
+def infeasibility(program: ConeProgram) -> ConeProgram:
+    """Its multipliers show that `program` is infeasible, if it is: min θ ≥ 0, Ax + (1 − θ)b ∈ K."""
+    column = csr(-program.b[:, None])
+    A = sparse.block_array([[program.A, column], [None, sparse.eye_array(1)]], format="csr")
+    c, cones = np.append(0 * program.c, 1), (*program.cones, Cone("nonnegative"))
+    return ConeProgram(c, 0, csr(A), np.append(program.b, 0), cones)
+
+
+def recession(program: ConeProgram) -> ConeProgram:
+    """Its solution is a ray of `program`, if that has one: min cᵀd ≥ −1, Ad ∈ K."""
+    A = csr(sparse.vstack([program.A, csr(program.c[None])]))
+    cones = (*program.cones, Cone("nonnegative"))
+    return attrs.evolve(program, offset=0, A=A, b=np.append(0 * program.b, 1), cones=cones)
+
+
+def narrowed(program: ConeProgram) -> ConeProgram:
+    """With slightly smaller cones, so that a ray of a polyhedron around them is a true one."""
+    first, weights = program.starts("exponential"), np.ones(len(program.b))
+    for cone, (part,) in program.blocks(weights):
+        if cone.kind == "rotated":
+            part[:, 2:] += MARGIN
+    weights[first + 2] -= MARGIN
+    return attrs.evolve(program, A=csr(sparse.diags_array(weights) @ program.A))
+
+
+def escapes(program: ConeProgram, x: Array, backend: Backend) -> bool:
+    """Whether the objective falls without end along a curve from the feasible x, as −log x does.
+
+    A direction that raises an entry for free lets later directions lower it again. If that is the
+    z of an exponential cone with y > 0, it pays for any x; if the p of ‖r‖² ≤ 2pq with q > 0, for
+    any r. Linear programs find such directions, until one lowers the objective.
+    """
+    m = len(program.b)
+    first, sign = program.starts("exponential"), np.ones(m)
+    sign[first] = -1
+    A = csr(sparse.diags_array(sign) @ program.A)
+    inside = program.A @ x + program.b > INSIDE * np.maximum(abs(A) @ np.abs(x), 1)
+    rows = csr(sparse.vstack([A, csr(-program.c[None])]))
+    fixed, free = np.zeros(m + 1), np.zeros(m + 1)
+    for cone, (held,) in program.blocks(fixed):
+        kept = {"nonnegative": [0], "exponential": [0, 2], "rotated": [0, 1]}
+        held[:] = 1
+        held[:, kept.get(cone.kind, [])] = 0
+    while (gained := _gains(rows, fixed > 0, (fixed == 0) & (free == 0), backend)).any():
+        if gained[-1]:
+            return True
+        free[gained] = 1
+        for cone, (held, loose, positive) in program.blocks(fixed, free, inside + free[:m]):
+            if cone.kind == "exponential":
+                paid = np.flatnonzero(loose[:, 2] * positive[:, 1])
+                loose[paid, 0], held[paid, 1] = 1, 0
+            elif cone.kind == "rotated":
+                paid = np.flatnonzero((loose[:, :2] * positive[:, 1::-1]).sum(axis=1))
+                loose[paid, 2:], held[paid, 2:] = 1, 0
+    return False
+
+
+def _gains(
+    rows: Sparse,
+    fixed: Mask,
+    rising: Mask,
+    backend: Backend,
+) -> Mask:
+    """Which of the rising rows can grow, while none of them falls and the fixed stay."""
+    held, count, n = int(fixed.sum()), int(rising.sum()), rows.shape[1]
+    G = csr(sparse.vstack([rows[fixed], rows[rising]]))
+    equations = (Cone("zero", 1, held),) if held else ()
+    cone = ConeProgram(
+        np.zeros(n), 0, G, np.zeros(held + count), (*equations, Cone("nonnegative", 1, count))
+    )
+    frame = Frame.balanced(cone, np.empty(0))
+    G = csr(frame.transform(cone) @ G @ sparse.diags_array(frame.columns))
+    t = sparse.eye_array(count, format="csr")
+    padded = sparse.eye_array(held + count, count, k=-held, format="csr")
+    A = csr(sparse.block_array([[G, -padded], [None, t], [None, -t]], format="csr"))
+    b = np.append(np.zeros(held + 2 * count), np.ones(count))
+    c, cones = (
+        np.append(np.zeros(n), -np.ones(count)),
+        (*equations, Cone("nonnegative", 1, 3 * count)),
+    )
+    found, gained = backend.solve(ConeProgram(c, 0, A, b, cones)), np.zeros(len(fixed), dtype=bool)
+    if found.claim == "solved" and found.x is not None:
+        for d in _cleaned(found.x[:n], np.ones(n)):
+            if _recedes(cone, d * frame.columns):
+                gained[rising] = times(G, d)[held:] > 0.5
+                break
+    return gained

@@ -1,0 +1,235 @@
+"""The solver of `Conic`: lift, solve, measure against the original, and fit the lifts anew."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Literal
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import extremal as ex
+from extremal.kit import Iterate, drive, inputs
+from extremal.lifts import Cone, ConeProgram, Lift, LiftRequest
+from extremal_plugins.conic import polyhedra, rays
+from extremal_plugins.conic.backends import Backend, Clarabel, Named
+from extremal_plugins.conic.frames import Frame
+from extremal_plugins.conic.matrices import times
+from extremal_plugins.conic.relaxation import Relaxation, Step
+from extremal_plugins.conic.search import Method
+
+POLISH = 5
+"""The most rounds that follow a converged one, for a small objective or a large constraint."""
+
+COARSE = 1e-2
+"""The accuracy of the polyhedra that cuts start from."""
+
+RADII = (3.0, 5.0)
+"""For each level of refinement, how far from its centre a lift is accurate, in log(z/y)."""
+
+
+@attrs.frozen(kw_only=True)
+class Lifted:
+    """Solves with lifts of the exponential cone, role "lift", and of the disc, role "disc"."""
+
+    tol: float | None = attrs.field(
+        default=None, validator=attrs.validators.optional(inputs.is_positive)
+    )
+    """In the place of the problem's accuracy."""
+    max_iter: int = attrs.field(default=2000, validator=inputs.is_count)
+    """The most rounds, searches or nodes."""
+
+    def solve(self, problem: ex.Conic, context: ex.Context) -> ex.ConicResult:
+        tol = problem.accuracy if self.tol is None else self.tol
+        with np.errstate(all="ignore"):
+            iterates = _Run(problem, context, tol).iterates(self.max_iter)
+            run = drive(iterates, context, tol=tol, max_iter=self.max_iter)
+        best, detail = run.best.state, ""
+        if run.status in (ex.Status.INFEASIBLE, ex.Status.UNBOUNDED):
+            best = problem.answer(None, tol=tol, otherwise=run.status)
+        elif not np.isfinite(best.point).all():
+            detail = "no point was found"
+        elif run.status is not ex.Status.CONVERGED:
+            detail = f"the violation is {best.violation:.1e}, and the gap {best.gap:.1e}"
+        return problem.publish(
+            attrs.evolve(
+                best,
+                status=run.status,
+                detail=detail,
+                iterations=run.iterations,
+                history=run.history,
+            )
+        )
+
+
+class _Run:
+    """One solve. Where there are cuts, the methods see rotated cones of three entries only."""
+
+    def __init__(self, problem: ex.Conic, context: ex.Context, tol: float) -> None:
+        self.problem, self.context, self.tol = problem, context, tol
+        self.nothing = problem.answer(None, tol=tol)
+        self.original = problem.program
+        self.precision = float(np.clip(1e-4 * tol, 1e-12, 1e-8))
+        self.flat = problem.cones == "linear"
+        self.flat_search = self.flat or problem.solver is None
+        towers = self.flat or len(self.original.integers)
+        self.program, self.back = self.original.replace(_tower if towers else lambda _: None)
+        self.bounds = _bounds(self.original)
+        self.lifts = {flat: self._lifts(flat) for flat in {self.flat, self._is_flat(True)}}
+        context.check_choices()
+        self.method = Method(context, tol, self._relax, problem.scale, self._violation)
+
+    def _is_flat(self, searched: bool) -> bool:
+        return self.flat_search if searched and len(self.original.integers) else self.flat
+
+    def _lifts(self, flat: bool) -> Callable[[int], Mapping[str, Lift]]:
+        def request(level: int) -> LiftRequest:
+            accuracy = COARSE if flat else max(min(self.tol, 1e-4) / 30 ** (level + 1), 1e-11)
+            ends = math.exp(-RADII[level]), math.exp(RADII[level])
+            cones: Literal["linear", "second-order"] = "linear" if flat else "second-order"
+            # The answer is measured, so the lift need not allow for the solver's errors.
+            return LiftRequest("exp-cone", 2 * accuracy, ends, cones=cones, precision=0)
+
+        build, discs = self.context.solver(request(0), role="lift"), {}
+        if flat:
+            disc = LiftRequest("norm", 2 * COARSE, n=2, cones="linear", precision=0)
+            lift = self.context.solver(disc, role="disc")(disc).x
+            head_first = np.r_[2, 0, 1, 3 : lift.A.shape[1]]
+            discs["second-order"] = attrs.evolve(lift, A=lift.A[:, head_first], shapes=((3,),))
+        return cache(lambda level: {"exponential": build(request(level)).x, **discs})
+
+    def _backend(self, flat: bool) -> Backend:
+        name = self.problem.solver or ("HIGHS" if flat else "CLARABEL")
+        own: Backend = Clarabel(self.context, self.precision)
+        if name == "HIGHS":
+            from extremal_plugins.conic.highs import Highs
+
+            own = Highs(self.context, self.precision)
+        self.context.note("backend", name)
+        if name in ("HIGHS", "CLARABEL"):
+            return own
+        return Named(self.context, self.precision, name, own)
+
+    def _relax(self, program: ConeProgram, searched: bool) -> Relaxation:
+        flat, none = self._is_flat(searched), sparse.csr_array((0, len(program.b)))
+        frame = Frame.plain(program)
+        return Relaxation(self._backend(flat), self.lifts[flat], flat, self.precision, frame, none)
+
+    def _answer(self, step: Step) -> ex.ConicResult:
+        if step.x is None:
+            return self.nothing
+        point = np.clip(step.x[: len(self.original.c)], *self.bounds)
+        point[self.original.integers] = np.rint(point[self.original.integers]) + 0.0
+        proof = times(self.back, step.proof) if isinstance(step.proof, np.ndarray) else step.proof
+        return self.problem.answer(point, proof, tol=self.tol)
+
+    def _violation(self, x: ex.Array) -> float:
+        result = self._answer(Step(x))
+        return result.violation if math.isfinite(result.value) else math.inf
+
+    def iterates(self, most: int) -> Iterator[Iterate[ex.ConicResult]]:
+        """The answers that have a value, and last of all the reason why there are no more."""
+        best, count, status = self.nothing, 0, None
+        try:
+            for count, (result, status) in enumerate(self._results(), 1):
+                best = min(best, result, key=_merit)
+                if status is None and math.isfinite(result.value):
+                    yield _iterate(result, count)
+                status = status or self.context.halted
+                if status is not None or count >= most:
+                    status = status or ex.Status.ITERATION_LIMIT
+                    break
+        except KeyboardInterrupt:
+            self.context.halt(status := ex.Status.INTERRUPTED)
+        yield _iterate(best, count, status or self.context.halted or ex.Status.STALLED)
+
+    def _results(self) -> Iterator[tuple[ex.ConicResult, ex.Status | None]]:
+        """Each step as the original problem judges it."""
+        steps, ray = self.method.steps(self.program), False
+        for step in steps:
+            if ray := step.status is ex.Status.UNBOUNDED:
+                break
+            result = self._answer(step)
+            if result.converged and result.multipliers is not None:
+                result = self._polished(result, steps)
+            yield result, step.status
+        if (verdict := self._endless(ray)) is not None:
+            yield self.nothing, verdict
+
+    def _polished(self, best: ex.ConicResult, steps: Iterator[Step]) -> ex.ConicResult:
+        """Go on until the gap is small against the objective, and violations against 1."""
+
+        def strict(result: ex.ConicResult, at: ex.ConicResult) -> float:
+            c, level = self.original.c, float(self.original.c @ at.point + self.original.offset)
+            scale = self.problem.scale(level)
+            size = max(abs(level), float(np.abs(c) @ np.abs(at.point)) / 100)
+            return max(result.gap * scale / (size or scale), result.absolute_violation)
+
+        patience, failures = 3 if self.flat else 1, 0
+        for _ in range(POLISH * patience):
+            if strict(best, best) <= self.tol or failures > patience or self.context.halted:
+                break
+            if (step := next(steps, None)) is None or step.status is not None:
+                break
+            result = self._answer(step)
+            if result.converged and strict(result, best) < strict(best, best):
+                best, failures = result, 0
+            else:
+                failures += 1
+        return best
+
+    def _endless(self, ray: bool) -> ex.Status | None:
+        """UNBOUNDED needs a feasible point, and a ray or a curve from there."""
+        aimless = attrs.evolve(self.program, c=0 * self.program.c, offset=0)
+        step = self.method.settle(
+            self.method.steps(aimless),
+            lambda step: step.x is not None and self._answer(step).violation <= self.tol / 10,
+        )
+        if step.status is ex.Status.INFEASIBLE:
+            return step.status
+        if step.x is None or self._answer(step).violation > self.tol:
+            return None
+        if ray or rays.escapes(self.program, step.x, self._backend(self.flat)):
+            return ex.Status.UNBOUNDED
+        return None
+
+
+def _merit(result: ex.ConicResult) -> float:
+    """A feasible point is better than any other; among its like, the certificate decides."""
+    if not np.isfinite(result.point).all():
+        return math.inf
+    if result.violation <= result.tolerance:
+        return -1 / min(max(result.certificate, 1e-300), 1e300)
+    return min(result.violation, 1e300)
+
+
+def _iterate(
+    result: ex.ConicResult, count: int, status: ex.Status | None = None
+) -> Iterate[ex.ConicResult]:
+    return Iterate(
+        result,
+        result.value,
+        result.certificate,
+        status=status,
+        merit=_merit(result),
+        iteration=count,
+    )
+
+
+def _tower(cone: Cone) -> Lift | None:
+    return polyhedra.tower(cone.size) if cone.kind == "rotated" and cone.size != 3 else None
+
+
+def _bounds(program: ConeProgram) -> tuple[ex.Array, ex.Array]:
+    """The bounds that rows with one variable set. Clipping to them keeps x in the domains."""
+    first = program.starts("exponential")
+    rows = np.concatenate([program.starts("nonnegative"), first + 1, first + 2])
+    A = program.A
+    rows = rows[np.diff(A.indptr)[rows] == 1]
+    columns, slopes = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    low, high = np.full(len(program.c), -np.inf), np.full(len(program.c), np.inf)
+    edges = -program.b[rows] / slopes + 0.0
+    np.maximum.at(low, columns[slopes > 0], edges[slopes > 0])
+    np.minimum.at(high, columns[slopes < 0], edges[slopes < 0])
+    return low, high

@@ -1,0 +1,3 @@
+from cvxpy.atoms.atom import Atom
+
+class AffAtom(Atom): ...

@@ -1,0 +1,3 @@
+from cvxpy import Expression
+
+class Atom(Expression): ...

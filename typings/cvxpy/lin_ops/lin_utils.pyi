@@ -1,0 +1,6 @@
+class Counter:
+    count: int
+
+ID_COUNTER: Counter
+
+def get_id() -> int: ...

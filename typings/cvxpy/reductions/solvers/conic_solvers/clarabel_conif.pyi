@@ -1,0 +1,2 @@
+class CLARABEL:
+    SUPPORTED_CONSTRAINTS: list[type]
