@@ -14,7 +14,7 @@ from extremal_plugins.reach.engine import Engine, Shape, Stop
 
 RELATIVE = 0.1
 """A value that is known to this share of its excess over the level is known well enough."""
-COARSE = 0.03
+COARSE = 0.2
 """A grid of N cells is solved to no less than COARSE/N² of the scale, about its own error."""
 NUMBERS = 1 << 20
 """The entries of tables and controls that are held at a time."""

@@ -27,7 +27,7 @@ USELESS = -1e300
 MOST_CELLS = 1 << 17
 VARYING_SAMPLES = 16
 """The times in a stretch at which ψ is found if the system varies, as each needs its own λ."""
-NUMBERS = 1 << 18
+NUMBERS = 1 << 17
 """The costates that are held at a time."""
 
 
@@ -96,7 +96,7 @@ class Bounds:
         for row, (a, b) in enumerate(pairs):
             wanted = max(a.cells, b.cells, self.system.fewest_cells(b.time))
             cells = steps = 1 << (wanted - 1).bit_length()
-            while steps > 32 and steps * b.time >= 2 * cells * (b.time - a.time):
+            while a is not b and steps > 32 and steps * b.time >= 2 * cells * (b.time - a.time):
                 steps //= 2
             if cells <= MOST_CELLS:
                 groups.setdefault((cells, steps), []).append(row)

@@ -24,6 +24,8 @@ SAMPLED_TIMES = 17
 """A system that varies is checked, and its frequencies estimated, at this many times."""
 SLOW_DECAY = 16.0
 """A uniform grid resolves modes that decay by at most this many e-folds over the horizon."""
+BLOCK = 24
+"""The cells of a simulation whose pushes are held at a time, to stay in the cache."""
 MOST_OCTAVES = 32
 """Beyond this, the last cells would be lost in the rounding of their times."""
 
@@ -87,7 +89,7 @@ class LinearSystem:
 
     def fewest_cells(self, duration: float) -> int:
         """The power of two, from 32 on, that gives a cell at most one radian of any oscillation."""
-        return 1 << max(5, math.ceil(math.log2(max(self.frequency * duration, 1.0))))
+        return max(32, 1 << int(self.frequency * duration).bit_length())
 
     def nodes(self, cells: int) -> Array:
         """A grid on [0, 1] with cells 1/`cells` wide, and narrower towards the end if stiff."""
@@ -116,15 +118,13 @@ class LinearSystem:
         """The states after each cell, from the rows of x, for (u, d) of shape (rows, cells, ·)."""
         done = 0
         for count, transition, gain in self.runs(widths):
-            pushes = (signals[:, done : done + count] @ gain.mT).swapaxes(0, 1)
-            for push in pushes:
-                free = (
-                    x @ transition[0].T
-                    if len(transition) == 1
-                    else (transition @ x[..., None])[..., 0]
-                )
-                x = free + push
-                yield x
+            # Points that share a step are the rows of one matrix, and others are a stack of rows.
+            step, drive, x = transition.mT.copy(), gain.mT.copy(), x.reshape(len(gain), -1, self.n)
+            for first in range(done, done + count, BLOCK):
+                pushes = signals[:, first : min(first + BLOCK, done + count)] @ drive
+                for push in pushes.swapaxes(0, 1).reshape(-1, *x.shape).copy():
+                    x = x @ step + push
+                    yield x.reshape(-1, self.n)
             done += count
 
     def costates(
