@@ -36,17 +36,20 @@ class Master:
         centered = 1e-8 if problem.radius and problem.domain else 0.1
         chart = Chart(start, chart.basis, barriers)
         path = central_path(G, o - o.max(), chart, size, curvature, centered)
-        move, weights, multiplier = start, np.ones(len(o)), 0.0
-        for move, weights, mu in path:  # noqa: B007
-            if (
-                problem.radius
-                and (slack := problem.radius**2 - float(move @ move)) > 1e-7 * length**2
-            ):
+        visited, multiplier = [(start, np.ones(len(o)), 0.0)], 0.0
+        for move, weights, mu in path:
+            if problem.radius and (slack := length**2 - float(move @ move)) > 1e-7 * length**2:
                 multiplier = 2 * mu / slack
+            visited.append((move, weights, multiplier))
             if mu * len(o) < 1e-10 * (o.max() - np.max(G @ move + o)):
                 break
-        y = (center + move).view(problem.center.dtype).reshape(problem.center.shape)
-        return problem.answer(y, weights, multiplier, tol=self.tol)
+        answers = []
+        for move, weights, multiplier in reversed(visited):  # Rounding may spoil the last ones.
+            y = (center + move).view(problem.center.dtype).reshape(problem.center.shape)
+            answers.append(problem.answer(y, weights, multiplier, tol=self.tol))
+            if answers[-1].converged:
+                break
+        return min(answers, key=lambda answer: np.nan_to_num(answer.certificate, nan=np.inf))
 
 
 @attrs.frozen
@@ -70,11 +73,11 @@ class Bundle:
             if np.isfinite(slope).all() or not len(values):
                 points, G = np.vstack([points, y.ravel()]), np.vstack([G, slope])
                 values = np.append(values, value)
-            gain = values[best] - value
+            gain = float(values[best]) - value
             best = len(values) - 1 if gain > 0.1 * predicted else best
             t = t or float((np.linalg.norm(y) or 1) / (np.linalg.norm(slope) or 1))
             t *= 2 if gain > 0.5 * predicted else 0.5 if not gain >= -10 * predicted else 1
-            if fault := _fault(problem, value, points, values, G):
+            if fault := _fault(problem, value, slope, points, values, G):
                 return self._result(problem, (points, values, G), best, weights, fault)
             x = points[best]
             offsets = values + np.sum(G * (x - points), axis=1) - values[best]
@@ -122,12 +125,17 @@ class Bundle:
 
 
 def _fault(
-    problem: ex.Nonsmooth, value: float, points: ex.Array, values: ex.Array, G: ex.Array
+    problem: ex.Nonsmooth,
+    value: float,
+    slope: ex.Array,
+    points: ex.Array,
+    values: ex.Array,
+    G: ex.Array,
 ) -> ex.Status | None:
     """No cut of a convex function lies above any of its values."""
     if value == -np.inf or np.abs(points).max() > 1e20 * max(np.abs(problem.x0).max(), 1):
         return ex.Status.UNBOUNDED
-    if np.isnan(value) or not np.isfinite(G).all():
+    if not np.isfinite(G).all() or (value != np.inf and not np.isfinite(slope).all()):
         return ex.Status.NON_FINITE
     moves = points[-1] - points
     excess = np.maximum(

@@ -183,6 +183,26 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
         count = inputs.integer(steps, "steps", low=0)
         self.__attrs_init__(steps=count, keep=read_keep(keep), states=states, system=system)
 
+    @property
+    def generators(self) -> Array:
+        """A stack of Hermitian matrices."""
+        return self.system.generators
+
+    @property
+    def costs(self) -> Array:
+        """For each generator, its cost per time."""
+        return self.system.costs
+
+    @property
+    def step(self) -> float:
+        """The duration of a step."""
+        return self.system.step
+
+    @property
+    def penalty(self) -> float:
+        """The weight of the squared error."""
+        return self.system.penalty
+
     def function(
         self, matrices: Array, costs: Array, sequences: Indices, losses: Array
     ) -> GateValueFunction:

@@ -109,9 +109,10 @@ class Importance:
         return Importance(*data, which=which, among=self.among, window=self.window)
 
     def errors(self, which: Indices, lower: Array, upper: Array) -> Array:
-        """The part of each bracket that lies in the window, relative to the pieces and to δ."""
+        """The width of each bracket that meets the window, relative to the pieces and to δ."""
         with np.errstate(invalid="ignore"):
-            gap = np.maximum(np.clip(upper, *self.window) - np.clip(lower, *self.window), 0.0)
+            outside = (upper <= self.window[0]) | (lower > self.window[1])
+            gap = np.where(outside, 0.0, np.maximum(upper - lower, 0.0))
             size = self.pieces.sizes(which) + np.abs(lower)
             return np.where(np.isfinite(lower) & np.isfinite(upper), relative(gap, size), np.inf)
 

@@ -162,7 +162,10 @@ class BundleMaster:
 
     def _size(self, weights: Array) -> float:
         """The terms that the objective is summed from, for the cuts that carry weight."""
-        steepness = float(weights @ norm(coordinates(self.slopes)))
+        lengths = norm(coordinates(self.slopes))
+        # A level cut may carry all the weight, while the others still bound where y lies.
+        typical = float(np.median(lengths[lengths > 0])) if lengths.any() else 0.0
+        steepness = max(float(weights @ lengths), typical / 100)
         length = self.radius or steepness * (self.step or 0.0)
         length += FAR * float(np.abs(self.center).max())
         return float(weights @ np.abs(self.offsets)) + steepness * length

@@ -90,20 +90,19 @@ class Nonsmooth:
         returned = self.f(x.reshape(self.x0.shape).copy())
         try:
             first, second = returned
-            value, slope = np.asarray(first), np.array(second)
-            if value.size != 1 or {value.dtype.kind, slope.dtype.kind} - set("biuf"):
-                raise TypeError
+            value = float(np.asarray(first).astype(float, casting="same_kind").item())
+            if not math.isfinite(value):
+                return value, np.full(self.x0.size, np.nan)
+            slope = np.asarray(second).astype(float, casting="same_kind")
         except (TypeError, ValueError):
             raise InputError(
                 f"f must return a real value and a subgradient; it returned {returned!r:.60}"
             ) from None
-        if not np.isfinite(value).all():
-            return float(value.item()), np.full(self.x0.size, np.nan)
         if slope.squeeze().shape != self.x0.squeeze().shape:
             raise InputError(
                 f"f must return a subgradient of shape {self.x0.shape}; it has shape {slope.shape}"
             )
-        return float(value.item()), slope.astype(float).ravel()
+        return value, slope.ravel()
 
     def prove(
         self,

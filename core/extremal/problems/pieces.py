@@ -150,5 +150,8 @@ def _reach(domain: ConvexSet, slopes: Array) -> tuple[Array, Array]:
     """The largest ⟨P, X⟩ and ⟨−P, X⟩. For matrices ‖P‖_F stands in, and saves decompositions."""
     if domain.space.ndim == 1:
         return domain.support(slopes), domain.support(-slopes)
-    lengths = norm(coordinates(slopes))
+    rows = coordinates(slopes)
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    if not 1e-100 < lengths.max(initial=0.0) < 1e100:  # The squares may have left the range.
+        lengths = norm(rows)
     return lengths, lengths

@@ -1,13 +1,15 @@
-"""Value functions on disk: a .npz archive of plain arrays, with the data that they solve."""
+"""Value functions on disk: a .npz archive of plain arrays, with the data that they solve.
 
+The readers of files are imported late, which keeps `import extremal` light.
+"""
+
+import os
 from pathlib import Path
 
 import numpy as np
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.files.arrays import read_archive
-from extremal.files.disk import PathLike, check_size, check_version, replacing
 from extremal.problems.gate_synthesis import Gates, GateValueFunction
 from extremal.problems.switched_lq import Modes, QuadraticValueFunction
 from extremal.problems.value_function import System, ValueFunction
@@ -20,8 +22,10 @@ CONSISTENT = 1e-7
 """The relative error against a replay that is put down to the rounding of another machine."""
 
 
-def write_value_function(function: ValueFunction, path: PathLike) -> None:
+def write_value_function(function: ValueFunction, path: str | os.PathLike[str]) -> None:
     """Store it under exactly this name."""
+    from extremal.files.disk import check_size, replacing
+
     file = _path(path)
     arrays: dict[str, np.typing.NDArray[np.generic]] = {
         VERSION_KEY: np.asarray(VERSION),
@@ -37,8 +41,11 @@ def write_value_function(function: ValueFunction, path: PathLike) -> None:
         np.savez(stream, allow_pickle=False, **arrays)
 
 
-def load_value_function(path: PathLike) -> GateValueFunction | QuadraticValueFunction:
+def load_value_function(path: str | os.PathLike[str]) -> GateValueFunction | QuadraticValueFunction:
     """Read what a value function's `save` wrote, and check its pieces against their sequences."""
+    from extremal.files.arrays import read_archive
+    from extremal.files.disk import check_version
+
     file = _path(path)
     stored = read_archive(file)
     if VERSION_KEY not in stored or stored[VERSION_KEY].size != 1:
@@ -54,7 +61,7 @@ def load_value_function(path: PathLike) -> GateValueFunction | QuadraticValueFun
     return function
 
 
-def _path(path: PathLike) -> Path:
+def _path(path: str | os.PathLike[str]) -> Path:
     try:
         return Path(path)
     except TypeError:

@@ -178,6 +178,26 @@ class SwitchedLQ(MaxPlus[QuadraticValueFunction]):
         count = inputs.integer(steps, "steps", low=0)
         self.__attrs_init__(steps=count, keep=read_keep(keep), states=states, system=system)
 
+    @property
+    def A(self) -> Array:
+        """The dynamics of each mode."""
+        return self.system.A
+
+    @property
+    def D(self) -> Array:
+        """The payoff of each mode."""
+        return self.system.D
+
+    @property
+    def Sigma(self) -> Array:
+        """σσᵀ for each mode."""
+        return self.system.Sigma
+
+    @property
+    def step(self) -> float:
+        """The duration of a step."""
+        return self.system.step
+
     def function(
         self, matrices: Array, costs: Array, sequences: Indices, losses: Array
     ) -> QuadraticValueFunction:

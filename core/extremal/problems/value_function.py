@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import os
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -12,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.files.disk import PathLike
 from extremal.problems.pieces import Indices, Pieces
 from extremal.protocols import Array
 from extremal.sets import ConvexSet
@@ -129,7 +129,7 @@ class ValueFunction(abc.ABC):
                     errors.append(np.abs(held - true).max() / np.abs(true).max())
         return float(np.max(errors))
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Store it for `load_value_function`. If that fails, an earlier file stays as it was."""
         from extremal.problems.stored_functions import write_value_function
 

@@ -58,6 +58,10 @@ class Cuts:
         cuts = self if len(self.values) < limit else self._compressed(center)
         return cuts._with(slice(None), new, 0.0, {new: 1.0})
 
+    def is_crowded(self, limit: int) -> bool:
+        """Whether one more cut forces two active ones to be aggregated."""
+        return len(self.values) >= limit and bool(self.weights.min() > IDLE)
+
     def contradicts(self, new: Evaluation, noise: float) -> bool:
         """Whether a cut lies above the new value, or the new cut above an earlier one."""
         moves = new.point - self.points

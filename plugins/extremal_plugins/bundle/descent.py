@@ -28,6 +28,9 @@ NOISE = 1e-13
 PROBE = 1 / 50
 """Where the rise of f is measured, as a share of the radius."""
 
+MERGES = 10
+"""Aggregations in a row of null steps, after which the step is halved."""
+
 PATIENCE = 100
 """Iterations without a gain in value or certificate, and five more per cut, that end a run."""
 
@@ -59,7 +62,7 @@ class Descent:
         self.length = float(norm(self.first.point)) or 1.0
         steepness = float(norm(self.first.slope))
         self.proximity = proximity(self.length, steepness if 0 < steepness < math.inf else 1.0)
-        self.size, self.floor, self.retreats, self.detail = 0.0, 0.0, 0, ""
+        self.size, self.floor, self.retreats, self.merges, self.detail = 0.0, 0.0, 0, 0, ""
 
     def run(self, max_iter: int) -> ex.NonsmoothResult:
         """Iterate, and state the proof in terms of the evaluations of f."""
@@ -110,7 +113,7 @@ class Descent:
             status = None if certificate <= self.tol else self._try(answer.x, predicted)
             yield Iterate(state, state.center.value, certificate, status=status)
             waited += 1
-            if self.center.value < record[0] - NOISE * self.size or certificate < 0.9 * record[1]:
+            if self.center.value < record[0] - NOISE * self.size or certificate < 0.99 * record[1]:
                 record, waited = (self.center.value, min(certificate, record[1])), 0
 
     def _model(self) -> ex.BundleMaster:
@@ -142,16 +145,22 @@ class Descent:
         if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
             self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
             return ex.Status.NOT_CONVEX
+        crowded = self.cuts.is_crowded(self.max_cuts)
+        self.merges += crowded
         self.cuts = self.cuts.add(new, center.point, self.max_cuts)
         self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))
         if predicted <= NOISE * self.size:
             # Values no longer tell points apart. Wider steps find cuts that surround the centre.
-            self.floor = proximity.size = min(proximity.size * 4, self._widest())
+            if not crowded:
+                self.floor = proximity.size = min(proximity.size * 4, self._widest())
             self.center = new if rise <= 0 else center
         elif proximity.accepts(
             Trial(-rise / predicted, (float(new.slope @ move) - rise) / predicted, length)
         ):
-            self.center, self.floor = new, self.floor / 2
+            self.center, self.floor, self.merges = new, self.floor / 2, 0
+        elif self.merges >= MERGES:
+            # An aggregated model is poor, and short null steps improve it faster.
+            proximity.size, self.merges = proximity.size / 2, 0
         proximity.size = max(min(proximity.size, self._widest()), self.floor)
         return None
 

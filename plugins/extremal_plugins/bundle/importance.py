@@ -46,7 +46,7 @@ class Bundle:
             try:
                 work = _Compiled(problem, frame, tol, self.max_iter)
             except ex.MissingDependencyError as error:
-                context.registry.warn_once(f"{error}; importance is computed in NumPy")
+                context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
             else:
                 threads = self.threads or available_threads()
                 return collect(
@@ -102,8 +102,9 @@ class _Compiled:
         for start in range(0, len(slopes), kernel.STRIP):  # A strip at a time stays in the cache.
             strip = slice(start, start + kernel.STRIP)
             np.multiply(slopes[strip].T, 1 / self.unit, out=columns[:, strip])
-        low, high = (end / self.unit for end in problem.window)
-        # Half the tolerance leaves room for the rounding of the way back.
+        # The wider window and the halved tolerance leave room for the rounding of the way back.
+        slack = tol / 4 * problem.pieces.spread
+        low, high = (problem.window[0] - slack) / self.unit, (problem.window[1] + slack) / self.unit
         self.data = kernel.Data(
             columns, frame.offsets[among] / self.unit, low, high, tol / 2, max_iter
         )

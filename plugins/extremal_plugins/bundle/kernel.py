@@ -113,7 +113,7 @@ def _solve(data: Data, rows: Rows, row: int, shape: Shape, b: Bundle, w: Workspa
             lower = rows.bounds[row, 0] = value
             assign(rows.points[row], 1.0, b.x)
         goal = data.tol * (rows.sizes[row] + abs(lower))
-        if iteration and (iteration == data.max_iter or _gap(data, lower, upper) <= goal):
+        if iteration and (iteration == data.max_iter or upper - lower <= goal or lower > data.high):
             return
         kept = _retire(size, b)
         size = _admit(data, rows, row, kept, model, b)
@@ -127,12 +127,8 @@ def _solve(data: Data, rows: Rows, row: int, shape: Shape, b: Bundle, w: Workspa
             t, rounds = RESTART / steepness, rounds + 1
         model = _master(size, t, at_center, goal / 8, shape, b, w)
         upper = rows.bounds[row, 1] = _record(rows, row, size, upper, shape, b)
-        if rounds == ROUNDS or (lower > data.high or upper <= data.low):
+        if rounds == ROUNDS or upper <= data.low:
             return
-
-
-def _gap(data: Data, lower: float, upper: float) -> float:
-    return min(upper, data.high) - max(lower, data.low)
 
 
 def _steepness(size: int, b: Bundle) -> float:

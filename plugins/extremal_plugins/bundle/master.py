@@ -70,7 +70,7 @@ class Proximal:
         try:
             self.maximise = _compiled_maximise()
         except ex.MissingDependencyError as error:
-            context.registry.warn_once(f"{error}; the master problem runs uncompiled")
+            context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
             self.maximise = quadratic.maximise
 
     def start(self) -> ex.Array:

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 import extremal as ex
+from extremal_plugins.bundle.classics import classics
 
 N = 3
 
 
 def functions(rng: np.random.Generator) -> dict[str, ex.Nonsmooth]:
-    """A polyhedral and a curved function, free and on sets that cut off their minima."""
+    """A polyhedral and a curved function, free and on sets; and two of the classics."""
     A, b, centers = rng.normal(size=(8, N)), rng.normal(size=8), 3 + rng.normal(size=(5, N))
 
     def deviations(x: ex.Array) -> tuple[float, ex.Array]:
@@ -26,7 +27,8 @@ def functions(rng: np.random.Generator) -> dict[str, ex.Nonsmooth]:
         "boxed-deviations": (deviations, ex.Box(0, 0.5)),
         "tethered-ball": (farthest, ex.Ball()),
     }
-    return {name: ex.Nonsmooth(f, rng.normal(size=N), domain=C) for name, (f, C) in cases.items()}
+    drawn = {name: ex.Nonsmooth(f, rng.normal(size=N), domain=C) for name, (f, C) in cases.items()}
+    return drawn | {f"classic-{name.lower()}": classics()[name][0] for name in ("CB3", "Wolfe")}
 
 
 def masters(rng: np.random.Generator) -> dict[str, ex.BundleMaster]:

@@ -75,7 +75,7 @@ class Propagate:
         context.check_choices()
         sizes, memory = [len(function)], self.memory or available_memory()
         while True:
-            if self.checkpoint is not None:
+            if self.checkpoint is not None and (len(sizes) > 1 or function.steps == problem.steps):
                 function.save(self.checkpoint)
             yield _iterate(problem, function)
             check_room(problem, sizes, problem.steps - function.steps, memory)

@@ -19,6 +19,9 @@ FAR_OUT = 1e3
 MIXED = 32
 """How many random points are averaged into one that no two different pieces tie at."""
 
+PROBES = 2048
+"""How many pieces are probed between two looks at the clock."""
+
 LEADERS = 16
 """How many dropped pieces are solved first, for a loss below which the others need no accuracy."""
 
@@ -147,18 +150,21 @@ class Pruner:
 
     def _probe(self) -> Indices:
         """The pieces that win at their own lowest point, or where they are most below the mean."""
-        slopes, waiting = self.pieces.slopes, self.distinct
-        for origin in (0.0, slopes[self.distinct].mean(axis=0)):
-            if len(waiting):
-                points = self._extreme(origin - slopes[waiting])
-                margins = self.pieces.margins(waiting, points, self.distinct)
-                better = margins > self.lower[waiting]
-                self.points[waiting[better]], self.lower[waiting[better]] = (
+        slopes, distinct = self.pieces.slopes, self.distinct
+        for origin in (0.0, slopes[distinct].mean(axis=0)):
+            waiting = distinct[self.lower[distinct] <= self.threshold]
+            for start in range(0, len(waiting), PROBES):
+                rows = waiting[start : start + PROBES]
+                points = self._extreme(origin - slopes[rows])
+                margins = self.pieces.margins(rows, points, distinct)
+                better = margins > self.lower[rows]
+                self.points[rows[better]], self.lower[rows[better]] = (
                     points[better],
                     margins[better],
                 )
-                waiting = waiting[margins <= self.threshold]
-        return np.setdiff1d(self.distinct, waiting)
+                if self.context.halted:
+                    return distinct
+        return distinct[self.lower[distinct] > self.threshold]
 
     def _extreme(self, directions: ex.Array) -> ex.Array:
         """Points of the domain that lie about as far as can be along each direction."""

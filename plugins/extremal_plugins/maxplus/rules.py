@@ -25,7 +25,7 @@ class _Rule(abc.ABC):
     def solve(self, problem: ex.Pruning, context: ex.Context) -> ex.PruningResult:
         pruner = Pruner(problem, context, self.tol, self.threads)
         kept = pruner.essential()
-        if problem.keep is not None and len(kept) > problem.keep:
+        if problem.keep is not None and len(kept) > problem.keep and not context.halted:
             kept = np.sort(self.choose(pruner, kept, problem.keep))
             pruner.bound_loss(kept)
         return pruner.answer(kept)
