@@ -87,7 +87,8 @@ def compleib() -> None:
 def scale() -> None:
     n = 1000
     A, B, Q, R, C = plants.section_5(n, outputs=4)
-    for name, data in (("state", (A, B, Q, R)), ("2×4 output", (A, B[:, :2], Q, R[:2, :2], C))):
+    centred = A, B[:, :2] - 1.25, 1, 1, C - 0.5
+    for name, data in (("state", (A, B, Q, R)), ("2×4 output", centred)):
         tracemalloc.start()
         started = time.perf_counter()
         result = ours(*data)

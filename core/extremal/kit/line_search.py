@@ -6,7 +6,6 @@ be. The searches then judge a step by the slopes at its ends, which keep their d
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +30,14 @@ class Point:
         self.oracle, self.x = oracle, x
         value = float(oracle.value(x)) if np.isfinite(x).all() else math.inf
         self.value = math.inf if math.isnan(value) else value
+        self._gradient: Array | None = None
 
-    @cached_property
+    @property
     def gradient(self) -> Array:
         """∇f(x). Ask for it before moving on, since an oracle may remember one point only."""
-        return np.array(self.oracle.gradient(self.x), dtype=float)
+        if self._gradient is None:
+            self._gradient = np.array(self.oracle.gradient(self.x), dtype=float)
+        return self._gradient
 
     def slope(self, step: Array) -> float:
         """⟨∇f(x), step⟩. An entry that stays put adds nothing, even if its slope is infinite."""

@@ -18,7 +18,7 @@ import extremal as ex
 STEPS = 64
 
 SLOWEST = 0.137
-"""A guess at the slowest pole over a typical one. It is odd, to keep γ off round eigenvalues."""
+"""A guess at the slowest undamped pole over a typical one; odd, to keep γ off eigenvalues."""
 
 NEGLIGIBLE = 1e-5
 """The norm of A at which the next step, which adds AᵀHA or less, no longer matters."""
@@ -57,7 +57,8 @@ def _cayley(A: ex.Array, L: ex.Array, Q: ex.Array) -> tuple[ex.Array, ex.Array, 
     typical = float(np.linalg.norm(A)) / math.sqrt(len(A))
     loops = L.T @ Q @ L
     fastest = math.hypot(typical, float(np.linalg.norm(loops)) / math.sqrt(abs(loops.trace()) or 1))
-    gamma = math.sqrt(fastest * (SLOWEST * typical or fastest))
+    slowest = SLOWEST * typical + max(-float(A.trace()), 0.0) / len(A)
+    gamma = math.sqrt(fastest * (slowest or fastest))
     J = np.asarray(np.linalg.inv(A - gamma * np.eye(len(A))), dtype=float)
     reduced, damped = _eliminated(J, J @ L, Q)
     reduced *= 2 * gamma

@@ -56,7 +56,7 @@ def test_bad_input_is_refused_with_its_cause(changes, message):
         ex.LQR(**{"A": A, "B": B, "Q": I2, "R": 1, **changes})
 
 
-@pytest.mark.parametrize("n", [5, 40])
+@pytest.mark.parametrize("n", [3, 5, 40])
 @pytest.mark.parametrize("inputs", [1, 4])
 @pytest.mark.parametrize("hidden", [[[0.75]], [[0.75, 1], [0, 0.75]], [[0.75, 2], [-2, 0.75]]])
 def test_an_unreachable_mode_is_found_in_any_basis_and_units(n, inputs, hidden, rng):

@@ -50,6 +50,11 @@ def test_without_a_start_the_lowest_minimum_is_found(number, alpha, K0, K, cost,
     assert ex.solve(plants.example(number, alpha)).cost == pytest.approx(cost, rel=1e-8)
 
 
+def test_a_stable_plant_whose_states_cost_nothing_is_left_alone():
+    result = ex.solve(ex.LQR(-np.eye(2), [1, 1], 0, 1, C=[1, 2], K0=1))
+    assert result.K.item() == pytest.approx(0)
+
+
 def test_more_starts_look_beyond_the_valley_of_k0(plants):
     assert ex.solve(plants.example("3.4", 1, 5), starts=10).cost == pytest.approx(23.35185639)
 

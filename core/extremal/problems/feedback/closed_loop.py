@@ -29,6 +29,7 @@ SENSITIVE = 1e-8
 MARGIN = 1000
 """The factor by which a gradient must exceed its estimated rounding to need no refinement."""
 
+VANISHED = 1e-200
 REMEMBERED = 3
 
 
@@ -194,10 +195,14 @@ class ClosedLoop:
     def stride(self, direction: Array) -> float:
         """The t at which the inputs that t·direction adds would cost a quarter of the whole."""
         effort = float(np.vdot(self.W @ direction, direction @ self.Z))
-        return math.sqrt(self.size / effort) / 2 if effort > 0 and self.size else math.inf
+        if not (effort > 0 and self.size and self.plant.Q.any()):
+            return math.inf
+        return math.sqrt(self.size / effort) / 2
 
     def stationarity(self, gradient: Array) -> float:
         """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain."""
+        if self.size < VANISHED and not (self.plant.Q.any() or self.plant.N.any()):
+            return 0.0  # Only the inputs cost anything, and there are none left.
         length = self.metric.dual_norm(gradient) / 2
         return length and length / (math.sqrt(self.size) or EPSILON * length)
 

@@ -149,7 +149,7 @@ class LQR:
             reading.period(model[3]),
             indefinite,
         )
-        with self.workspace():
+        with self.workspace(), np.errstate(all="ignore"):
             self._check_weights()
             self._prepare()
             self._check_start()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from extremal.errors import InputError
 from extremal.linalg import EPSILON
@@ -15,9 +16,12 @@ SINGULAR = 50 * EPSILON
 """The relative distance to a plant with such a mode that counts as none."""
 
 SUSPECT = 1e-4
-"""A mode is examined if its coupling, or its distance to another, is relatively this small."""
+"""A mode is examined if its coupling is this small, or another lies a hundredth as far away."""
 
-EXAMINED, REFINEMENTS, POWERS = 8, 4, 24
+NOISE, POWERS = 1e-12, 30
+"""For the quick test, which is tried if it needs no more powers of A than this."""
+
+EXAMINED, REFINEMENTS = 8, 4
 
 
 def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
@@ -57,7 +61,7 @@ def _hidden_mode(A: Array, C: Array, discrete: bool, *, edge: bool = False) -> c
         return None  # ‖x‖² is a Lyapunov function, which spares the eigenvalues.
     lengths = np.linalg.norm(C, axis=1, keepdims=True)
     C = C / np.where(lengths > 0, lengths, 1.0)
-    if _is_plainly_observable(A, C):
+    if _is_plainly_observable(A / size, C):
         return None
     for mode in _suspects(A, C, size, discrete, edge):
         distance = np.inf
@@ -65,32 +69,56 @@ def _hidden_mode(A: Array, C: Array, discrete: bool, *, edge: bool = False) -> c
             if edge or margins(np.array(mode), discrete) > 0:
                 mode = mode / (abs(mode) or 1.0) if discrete else 1j * mode.imag
             pencil = np.vstack([A - (mode if mode.imag else mode.real) * identity, size * C])
-            _, values, vectors = np.linalg.svd(pencil, full_matrices=False)
-            if values[-1] <= SINGULAR * size:
+            least, vector = _least_singular(pencil / size)
+            if least <= SINGULAR:
                 return mode if abs(mode) > SINGULAR * size else 0j
-            if values[-1] > min(SUSPECT * size, distance / 2):
+            if least > min(SUSPECT, distance / 2):
                 break
             # A repeated eigenvalue has few right digits; the near null vector gives more.
-            distance, mode = values[-1], complex(vectors[-1] @ A @ vectors[-1].conj())
+            distance, mode = least, complex(np.vdot(vector, A @ vector))
     return None
 
 
+def _least_singular(M: NDArray[np.inexact]) -> tuple[float, NDArray[np.inexact]]:
+    """An upper bound on the least singular value, sharp if that is tiny, and its right vector."""
+    from scipy.linalg import solve_triangular
+
+    R = np.linalg.qr(M, mode="r")
+    np.fill_diagonal(R, np.where(np.abs(R.diagonal()) > EPSILON, R.diagonal(), EPSILON))
+    vector: NDArray[np.inexact] = np.cos(np.arange(len(R)))
+    for transposed in (True, False) * 3:
+        vector = solve_triangular(R, vector, trans="C" if transposed else "N", check_finite=False)
+        if not np.isfinite(length := np.linalg.norm(vector)):
+            return 0.0, vector
+        vector = vector / length
+    return float(np.linalg.norm(M @ vector)), vector
+
+
 def _is_plainly_observable(A: Array, C: Array) -> bool:
-    """Whether C, CA, CA², … have full rank by a wide margin. With many rows, that is soon seen."""
-    count = -(-2 * len(A) // len(C))
-    if count > POWERS:
+    """Whether C, CA, CA², … span the space with a basis that a little noise does not change.
+
+    A hidden mode could enter that basis only through noise. For rows of unit length and ‖A‖ ≤ 1.
+    """
+    n = len(A)
+    if n > POWERS * len(C):
         return False
-    vector = np.cos(np.arange(len(A)))
-    for _ in range(8):
-        vector = A.T @ (A @ vector)
-        vector /= np.linalg.norm(vector) or 1.0
-    # With a norm near 1, the powers cannot blow rounding up into the trace of a hidden mode.
-    unit, blocks = A / (np.linalg.norm(A @ vector) or np.abs(A).sum() or 1.0), [C]
-    for _ in range(count - 1):
-        blocks.append(blocks[-1] @ unit)
-    rows = np.vstack(blocks)
-    gram = rows.T @ rows
-    return is_definite(gram - 1e-12 * np.trace(gram) * np.eye(len(A)))
+    rng, bases = np.random.default_rng(0), np.empty((2, n, n))
+    blocks, k = np.stack([C[:n], C[:n]]), 0
+    while k < n:
+        blocks[1] += NOISE * rng.uniform(-1, 1, blocks[1].shape)
+        for _ in range(2):
+            blocks = blocks - blocks @ bases[:, :k].mT @ bases[:, :k]
+        try:
+            inverses = np.linalg.inv(np.linalg.cholesky(blocks @ blocks.mT))
+        except np.linalg.LinAlgError:
+            return False
+        change, blocks = inverses[0] @ (blocks[1] - blocks[0]), inverses @ blocks
+        drift = np.abs(blocks[0] @ blocks[0].T - np.eye(len(blocks[0]))).max()
+        if not (np.linalg.norm(change) < 0.01 and drift < 1e-8):
+            return False
+        bases[:, k : k + blocks.shape[1]], k = blocks, k + blocks.shape[1]
+        blocks = blocks[:, : n - k] @ A
+    return True
 
 
 def _suspects(A: Array, C: Array, size: float, discrete: bool, edge: bool) -> Iterator[complex]:
@@ -100,7 +128,7 @@ def _suspects(A: Array, C: Array, size: float, discrete: bool, edge: bool) -> It
     gaps = np.abs(poles[:, None] - poles) / size
     repeated = gaps < SUSPECT
     np.fill_diagonal(gaps, np.inf)
-    doubt = np.minimum(np.linalg.norm(C @ vectors, axis=0), gaps.min(axis=0))
+    doubt = np.minimum(np.linalg.norm(C @ vectors, axis=0), 100 * gaps.min(axis=0))
     doubt = np.maximum(doubt, np.abs(inside) if edge else inside)
     seen: list[complex] = []
     for k in np.argsort(doubt, kind="stable"):
