@@ -83,7 +83,7 @@ def _least_singular(M: NDArray[np.inexact]) -> tuple[float, NDArray[np.inexact]]
     """An upper bound on the least singular value, sharp if that is tiny, and its right vector."""
     from scipy.linalg import solve_triangular
 
-    R = np.linalg.qr(M, mode="r")
+    R = np.asarray(np.linalg.qr(M, mode="r"))
     np.fill_diagonal(R, np.where(np.abs(R.diagonal()) > EPSILON, R.diagonal(), EPSILON))
     vector: NDArray[np.inexact] = np.cos(np.arange(len(R)))
     for transposed in (True, False) * 3:
