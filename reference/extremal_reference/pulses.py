@@ -4,6 +4,7 @@ Each member of the ensemble is one linear system x′ = (G₀ + Σ f_j(u_j)·G_j
 Its cost is a sum over the times of Re⟨x, Qx⟩/2 + Re⟨q, x⟩, plus ½, plus the fluence.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple, TypeAlias
@@ -38,9 +39,10 @@ def corner(A: Matrix, *directions: Matrix) -> Matrix:
     M = np.zeros((len(A), blocks, n, blocks, n), complex)
     for i in range(blocks):
         M[:, i, :, i] = A
+    sizes = [float(np.abs(D).max()) or 1.0 for D in directions]
     for i, D in enumerate(directions):
-        M[:, i, :, i + 1] = D
-    return exponential(M.reshape(len(A), blocks * n, -1))[:, :n, -n:]
+        M[:, i, :, i + 1] = D / sizes[i]
+    return math.prod(sizes) * exponential(M.reshape(len(A), blocks * n, -1))[:, :n, -n:]
 
 
 class Member(NamedTuple):

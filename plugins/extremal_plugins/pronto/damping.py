@@ -14,7 +14,7 @@ from extremal_plugins.pronto.saddles import FLAT
 from extremal_plugins.pronto.search import CORRECTED, Step, search
 from extremal_plugins.pronto.trajectory import Trajectory
 
-FIRST = 1e-2
+FIRST = 1e-3
 """The first μ, as a share of the largest curvature that the infidelity can have."""
 
 EASING = 5.0
@@ -46,13 +46,18 @@ class Damping:
 
     def advance(self, model: Model) -> Step | None:
         """The next step, or None if no damping gives one."""
-        for _ in range(RETREATS):
+        direction = self._direction(model)
+        while direction and self.mu > 1 and -direction.slope <= STRONG * model.point.noise:
+            # The damping that suits a cheap control can freeze a dear one.
+            self.mu /= STRONG
             direction = self._direction(model)
+        for _ in range(RETREATS):
             step = direction and search(model.point, direction, CORRECTED)
             if step is not None:
                 self._adapt(model.point, step)
                 return step
             self.mu = 10 * self.mu + 0.1
+            direction = self._direction(model)
         return None
 
     def _direction(self, model: Model) -> Direction | None:

@@ -30,7 +30,7 @@ LONGEST_STEP = 2.0
 SHORT_STEP = 0.25
 """The ‖A‖ at which a further halving saves less in the series than its squaring costs."""
 
-BLAS_CALL, BLAS_ENTRY, BLAS_PRODUCT = 100.0, 0.15, 0.025
+BLAS_CALL, BLAS_ENTRY, BLAS_PRODUCT = 400.0, 0.15, 0.025
 """The price of a call to BLAS, of each entry of its matrix, and of each multiplication there, in
 multiplications of a plain loop over the entries that are not zero."""
 
@@ -119,13 +119,13 @@ def _series(
         elif order:
             np.dot(sources, controls, products)
         for link in range(len(links)):
+            to, j, source = links[link, 0] * rows, links[link, 1] - 1, links[link, 2] * rows
             for row in range(rows):
-                to = np.uint64((links[link, 0] * rows + row) * width)
-                source = (links[link, 2] * rows + row) * controls.shape[1]
-                at = np.uint64(source + (links[link, 1] - 1) * width)
-                # Unsigned indices spare the test for negative ones, and so the loop is vectorised.
+                # Unsigned indices spare a test for negative ones, so the loop is vectorised.
+                into = np.uint64((to + row) * width)
+                at = np.uint64((source + row) * controls.shape[1] + j * width)
                 for i in range(np.uint64(width)):
-                    new[to + np.uint64(i)] += fraction * gained[at + np.uint64(i)]
+                    new[into + np.uint64(i)] += fraction * gained[at + np.uint64(i)]
         power += 1
         factor = 1 / power
         for i in range(len(total)):

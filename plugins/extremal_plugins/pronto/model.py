@@ -1,9 +1,4 @@
-"""The quadratic model of the cost at a trajectory, and its minimiser within the bounds.
-
-A closed system's changes z are all carried to the final time, by the propagator of the current
-pulse. In that frame the transitions are the identity. An open system's propagator may be nearly
-singular, so its transitions stay.
-"""
+"""The quadratic model of the cost at a trajectory, and its minimiser within the bounds."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +8,7 @@ import numpy as np
 
 from extremal import Array
 from extremal.kit import Mask
+from extremal_plugins.pronto.frames import LAST, frame_at
 from extremal_plugins.pronto.riccati import factorise, substitute
 from extremal_plugins.pronto.trajectory import Trajectory
 
@@ -45,11 +41,11 @@ class Factors:
 
     def minimiser(self, gradient: Array, end: Array | None = None) -> Change:
         """Of ½νᵀHν + ⟨gradient, ν⟩ + ⟨end, z_N⟩."""
-        model, system = self.model, self.model.point.system
-        step, final = np.array(gradient, order="C"), np.zeros((1, self.Y.shape[2]))
-        end = np.zeros(final.shape) if end is None else end.reshape(final.shape).copy()
-        reach = system.run(substitute, model.transitions, model.B, self.L, self.Y, step, end, final)
-        return Change(step, final.reshape(system.shape), reach / np.sqrt(system.shape[0]))
+        frame, B = self.model.frame, self.model.B
+        step, z = np.array(gradient, order="C"), np.zeros((1, B.shape[2]))
+        slope = z.copy() if end is None else frame.inward(end[None, None], LAST)[0].copy()
+        reach = frame.system.run(substitute, frame.transitions, B, self.L, self.Y, step, slope, z)
+        return Change(step, frame.outward(z), reach / np.sqrt(frame.system.shape[0]))
 
 
 class Direction(NamedTuple):
@@ -68,40 +64,12 @@ class Model:
     """The linear-quadratic problem at a trajectory."""
 
     def __init__(self, point: Trajectory) -> None:
-        self.point, system = point, point.system
-        members, _, width = system.shape
-        times = len(system.problem.times)
-        self.transitions = np.empty((0, members, width, width))
-        self.F = np.empty((times, members, 0, width))
-        if system.is_open:
-            self.transitions = np.tile(np.eye(width), (times, members, 1, 1))
-            system.sweep(point.exponents, self.transitions, 0)
-            self.transitions = np.array(self.transitions.swapaxes(2, 3), order="C")
-        elif len(system.forbidden):
-            shares = np.sqrt(system.weighted(np.ones(1)))
-            carried = (system.forbidden.view(complex) @ self._frames).view(float)
-            self.F = np.ascontiguousarray(shares * carried)
-        self.B = self._carried(point.B, slice(1, None))
-
-    @cached_property
-    def _frames(self) -> np.typing.NDArray[np.complex128]:
-        """For each time, the matrix that takes rows from then to the final time."""
-        system = self.point.system
-        members, _, width = system.shape
-        basis = np.zeros((len(system.problem.times), members, width // 2, width))
-        basis[-1] = np.eye(width)[::2]
-        frames = system.sweep(self.point.exponents, basis, -1).states.view(complex)
-        np.conjugate(frames, out=frames)
-        return frames.swapaxes(2, 3)
-
-    def _carried(self, columns: Array, times: slice) -> Array:
-        if not self.point.system.is_open:
-            columns = (columns.view(complex) @ self._frames[times, None]).view(float)
-        return np.ascontiguousarray(columns.reshape(*columns.shape[:2], -1))
+        self.point, self.frame = point, frame_at(point)
+        self.B = self.frame.inward(point.B, slice(1, None))
 
     @cached_property
     def _S(self) -> Array:
-        return self._carried(self.point.S, slice(-1))
+        return self.frame.inward(self.point.S, slice(-1))
 
     def factors(self, damping: Array | float, *, exact: bool) -> Factors | None:
         """Of the Hessian plus damping·metric, or None if that is not positive definite.
@@ -112,9 +80,9 @@ class Model:
         intervals, controls, size = self.B.shape
         L = self.point.R.copy() if exact else np.zeros((intervals, controls, controls))
         L[:, range(controls), range(controls)] += (1 + damping) * system.problem.metric
-        P = np.zeros((size, size)) if exact and system.is_open else system.terminal.copy()
+        P = np.zeros((size, size)) if exact and system.is_open else self.frame.terminal()
         S, Y = self._S if exact else self.B[:0], np.empty(self.B.shape)
-        positive = system.run(factorise, P, self.transitions, self.F, self.B, S, L, Y)
+        positive = system.run(factorise, P, self.frame.transitions, self.frame.F, self.B, S, L, Y)
         return Factors(self, L, Y) if positive else None
 
     def held(self) -> Mask:

@@ -16,6 +16,9 @@ from extremal_plugins.pronto.trajectory import Trajectory
 LARGEST_STATE = 4096
 """The Riccati matrix is dense, with a row for each real number in the state."""
 
+MOST_BYTES = 8 << 30
+"""For the propagators and the derivatives of all the intervals."""
+
 SADDLE = "the pulse is a saddle of the cost, as a symmetric guess may give; escape=True goes lower"
 
 
@@ -33,6 +36,10 @@ class Pronto(PulseSolver):
         size = len(problem.drift) * problem.dynamics.initial.nbytes // 8
         if size > LARGEST_STATE:
             return f"the state has {size} real numbers, and the limit is {LARGEST_STATE}"
+        intervals, controls = problem.shape
+        needed = 2 * intervals * (problem.dynamics.generators[:, 0].nbytes + 32 * controls * size)
+        if needed > MOST_BYTES:
+            return f"it would need {needed >> 30} GiB, and the limit is {MOST_BYTES >> 30}"
         return None
 
     def _points(self, start: Trajectory) -> Iterator[Visit]:

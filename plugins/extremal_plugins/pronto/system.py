@@ -5,7 +5,6 @@ parts interleaved so that they can be viewed as complex.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -47,8 +46,8 @@ class System:
         self.forward, self.backward = (_packed(G, self.norms) for G in (real.swapaxes(2, 3), real))
         self.initial, self.target = _rows(dynamics.initial), _rows(dynamics.target)
         self.shape = len(generators), *self.initial.shape
-        self.free = np.empty((0, self.target.size))
-        """The directions in which a member's final state may move at no cost."""
+        self.free = np.zeros((2, self.target.size))
+        """The directions in which a member's final state may move at no cost, or zeros."""
         if self.phase_is_free:
             self.free = np.stack([self.target.ravel(), _rows(1j * dynamics.target).ravel()])
         self.forbidden = np.empty((0, self.shape[2]))
@@ -109,12 +108,6 @@ class System:
         An open system's cost exceeds this by its loss of purity, and is then linear in x.
         """
         return self.stiffness * self.counted(change)
-
-    @cached_property
-    def terminal(self) -> Array:
-        """Π as a matrix."""
-        projection = np.eye(self.target.size) - self.free.T @ self.free
-        return np.asarray(np.kron(np.diag(self.stiffness.ravel()), projection))
 
     def running_curvature(self, states: Array) -> Array:
         """The Hessian of the running cost, applied to a state at every time."""

@@ -1,5 +1,6 @@
 """Operators and states as users give them: lists, NumPy, SciPy sparse or QuTiP objects."""
 
+from collections.abc import Iterator
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -31,17 +32,15 @@ def dense(value: object, name: str) -> Complex:
 
 
 def _unwrapped(value: object, name: str) -> object:
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and _is_boxed(value)):
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple | Iterator):
         return [_unwrapped(item, name) for item in value]
     if hasattr(value, "full") and hasattr(value, "dims"):
         if getattr(value, "issuper", False):
             raise InputError(f"{name} must not be a superoperator; pass operators as collapse")
         return value.full().conj() if getattr(value, "isbra", False) else value.full()
     return value.toarray() if hasattr(value, "toarray") else value
-
-
-def _is_boxed(values: NDArray[np.generic]) -> bool:
-    return values.dtype == object and values.ndim > 0
 
 
 def frozen(values: ArrayLike) -> Complex:

@@ -205,12 +205,12 @@ def _set_pulse(
         guess=guess,
         weight=signals.weights(weight, grid, m),
         bounds=limits,
-        response=shapes,
+        response=tuple(attrs.evolve(f, scale=h) for f, h in zip(shapes, heights, strict=True)),
         scales=inputs.frozen(heights),
         bandwidth=scales.bandwidth(problem.drift, problem.controls, ends),
     )
     _ = problem.dynamics  # What is too large for it is refused now, and not by a solver.
-    for j, f in enumerate(shapes):
+    for j, f in enumerate(problem.response):
         if f.given != "linear":
             f.check(problem.start(0)[:, j], f"response[{j}]")
 

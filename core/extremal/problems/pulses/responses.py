@@ -43,6 +43,8 @@ class Response:
     """One control's f: a name in `NAMED`, the function alone, or it and its two derivatives."""
 
     given: str | tuple[Scalar, ...]
+    scale: float = 1.0
+    """A size of u over which f changes noticeably."""
 
     def __call__(self, u: Array, order: int = 0) -> Array:
         """f, f′ or f″ at each entry of u, and NaN where it is not defined."""
@@ -50,7 +52,7 @@ class Response:
         with np.errstate(all="ignore"):
             if order < len(functions):
                 return _apply(functions[order], u)
-            return _differences(functions[0], u, order)[0]
+            return _differences(functions[0], u, order, self.scale)[0]
 
     def reaching(self, change: float) -> float:
         """About the least |u| that moves f by `change`, or by half of all that f can move."""
@@ -67,18 +69,13 @@ class Response:
     def check(self, u: Array, name: str) -> None:
         """Refuse a function that is not finite at u, and derivatives that are not its own."""
         for order in range(3):
-            try:
-                values = self(u, order)
-            except (TypeError, ValueError) as error:
-                raise InputError(
-                    f"{name} must map a number to a number; {describe(error)}"
-                ) from None
+            values = self(u, order)
             if not np.isfinite(values).all():
                 place = u[np.isfinite(values).argmin()]
                 raise InputError(f"{name} must be smooth at the guess; it is not at {place:g}")
             if isinstance(self.given, tuple) and 0 < order < len(self.given):
                 with np.errstate(all="ignore"):
-                    expected, error_bound = _differences(self.given[0], u, order)
+                    expected, error_bound = _differences(self.given[0], u, order, self.scale)
                 k = np.abs(values - expected).argmax()
                 if abs(values[k] - expected[k]) > MISMATCH * abs(expected).max() + 10 * error_bound:
                     raise InputError(
@@ -116,12 +113,13 @@ def _response(value: object, name: str) -> Response:
 def _apply(function: Scalar, u: Array) -> Array:
     """A function of arrays, or else one of numbers, at each entry."""
     try:
-        values = np.asarray(cast(Callable[[Array], ArrayLike], function)(u.flatten()))
-    except (TypeError, ValueError, ArithmeticError):
-        values = np.array([_at(cast(Callable[[float], float], function), x) for x in u.flat])
-    if values.dtype.kind not in "biuf":
-        raise TypeError(f"it returns {values.dtype.name}")
-    return np.array(np.broadcast_to(values, u.size), float).reshape(u.shape)
+        try:
+            values = np.asarray(cast(Callable[[Array], ArrayLike], function)(u.flatten()))
+        except (TypeError, ValueError, ArithmeticError):
+            values = np.array([_at(cast(Callable[[float], float], function), x) for x in u.flat])
+        return np.broadcast_to(values, u.size).astype(float, casting="same_kind").reshape(u.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"response must map a number to a number; {describe(error)}") from error
 
 
 def _at(function: Callable[[float], float], x: float) -> float:
@@ -131,12 +129,12 @@ def _at(function: Callable[[float], float], x: float) -> float:
         return np.nan
 
 
-def _differences(function: Scalar, u: Array, order: int) -> tuple[Array, float]:
+def _differences(function: Scalar, u: Array, order: int, scale: float) -> tuple[Array, float]:
     """A derivative by central differences of eighth order, and an estimate of its error.
 
-    The function's own scale is unknown, so the step is that at which neighbouring steps agree best.
+    Of many steps, it takes the one that agrees best with the next shorter one.
     """
-    steps = _STEPS * (np.abs(u).max() or 1.0)
+    steps = _STEPS * max(np.abs(u).max(), scale)
     values = _apply(function, u[:, None] + steps[:, None, None] * _OFFSETS)
     estimates = values @ _STENCILS[order] / steps[:, None] ** order
     rounding = 8 * EPSILON * np.abs(values).max(axis=(1, 2)) / steps**order
