@@ -11,7 +11,7 @@ from extremal.plots.pulses import pulse
 first, excited, second = np.eye(3)
 pump, stokes = (np.outer(level, excited) + np.outer(excited, level) for level in (first, second))
 system = np.zeros((3, 3)), [pump, stokes], first, second, np.linspace(0, 10, 201)
-options = {"guess": 0.3, "weight": lambda t: 1e-3 / np.sin(np.pi * t / 10), "bounds": (0, 2)}
+options = {"guess": 0.3, "weight": lambda t: 1e-4 / np.sin(np.pi * t / 10), "bounds": (0, 2)}
 
 decaying = ex.StateTransfer(*system, **options, collapse=[0.5 * np.outer(first, excited)])
 designs = {

@@ -21,7 +21,8 @@ EASING = 5.0
 """μ falls by this factor after a good step."""
 
 RAPID = 0.1
-"""While a step lowers the cost by this share, second derivatives are not worth their price."""
+"""While a step lowers the cost by this share, or halves an infidelity that is the run's goal, second
+derivatives are not worth their price."""
 
 STRONG = 10.0
 """Nor are they while good steps are held back by a μ above this."""
@@ -39,16 +40,18 @@ RETREATS = 12
 class Damping:
     """Levenberg and Marquardt's rule, around Algorithm 1."""
 
-    def __init__(self, start: Trajectory) -> None:
-        problem = start.system.problem
+    def __init__(self, start: Trajectory, *, has_goal: bool) -> None:
+        problem, self.has_goal = start.system.problem, has_goal
         self.mu = FIRST * float(np.sum(problem.leverage**2 / problem.metric, axis=0).max())
         self.far = start.certificate > NEAR
 
     def advance(self, model: Model) -> Step | None:
         """The next step, or None if no damping gives one."""
         direction = self._direction(model)
-        while direction and self.mu > 1 and -direction.slope <= STRONG * model.point.noise:
-            # The damping that suits a cheap control can freeze a dear one.
+        for _ in range(RETREATS):
+            if not direction or self.mu <= 1 or -direction.slope > STRONG * model.point.noise:
+                break
+            # The step is lost in rounding: the damping that suits a cheap control froze a dear one.
             self.mu /= STRONG
             direction = self._direction(model)
         for _ in range(RETREATS):
@@ -84,4 +87,5 @@ class Damping:
             if self.mu < STRONG:
                 self.mu = min(self.mu, math.sqrt(step.point.certificate))
         rapid = step.point.value < (1 - RAPID) * before.value
+        rapid |= self.has_goal and step.point.infidelity < before.infidelity / 2
         self.far = rapid or (self.far and good and self.mu > STRONG)

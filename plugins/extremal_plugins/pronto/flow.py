@@ -21,7 +21,7 @@ from extremal.kit import Index
 Pattern: TypeAlias = NDArray[np.uint32]
 """A (row, column) for each of some entries."""
 
-TRUNCATION = 1e-17
+TRUNCATION = 1e-16
 """The series ends before a term that is certainly smaller than this."""
 
 LONGEST_STEP = 2.0

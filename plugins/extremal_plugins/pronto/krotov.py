@@ -38,7 +38,7 @@ class Krotov(PulseSolver):
     def _points(self, start: Trajectory) -> Iterator[Visit]:
         point, problem = start, start.system.problem
         least = problem.weight.min(axis=0)
-        natural = 1 / (4 * np.ptp(problem.times) * problem.scales**2)
+        natural = 1 / (16 * np.ptp(problem.times) * problem.scales**2)
         damping = (self.step_weight or natural) / least
         yield Visit(point)
         while not self._is_stationary(point):

@@ -43,8 +43,9 @@ class Pronto(PulseSolver):
         return None
 
     def _points(self, start: Trajectory) -> Iterator[Visit]:
-        advance = _published if self.published else Damping(start).advance
-        insists = self.escape or self.infidelity is not None or start.system.problem.guess is None
+        has_goal = self.infidelity is not None
+        advance = _published if self.published else Damping(start, has_goal=has_goal).advance
+        insists = self.escape or has_goal or start.system.problem.guess is None
         point: Trajectory | None = start
         while point is not None:
             if self._is_enough(point) or not self._is_stationary(point):

@@ -236,7 +236,7 @@ def test_a_full_turn_as_guess_is_escaped_or_reported():
 def test_a_control_that_cannot_help_is_not_passed_off():
     arguments = Z, [Z], [1, 0], [0, 1], [0, 1, 2]
     assert quietly(ex.StateTransfer(*arguments, guess=0)).status is ex.Status.DEGENERATE
-    assert "the pulse is zero" in ex.solve(ex.StateTransfer(*arguments)).message
+    assert "the pulse does nothing" in ex.solve(ex.StateTransfer(*arguments)).message
 
 
 def test_zero_is_the_answer_where_the_drift_does_the_task():
@@ -306,3 +306,17 @@ print(r.value, r.used["loop"])
     assert float(value) == pytest.approx(ex.solve(problem).value, rel=1e-9)
     assert loop == "numpy"
     assert done.stderr.count("PluginWarning") == 1
+
+
+def test_a_control_that_is_nearly_free_does_not_freeze_the_other():
+    arguments = Z / 2, [X, 0 * Y], [1, 0], [0, 1], np.linspace(0, 3, 9)
+    uneven, even = (ex.StateTransfer(*arguments, weight=[0.1, w]) for w in (1e-20, 0.1))
+    assert ex.solve(uneven).value == pytest.approx(ex.solve(even).value)
+
+
+def test_a_pulse_that_outruns_the_penalty_is_pointed_out():
+    pump = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    problem = ex.StateTransfer(
+        0 * pump, [pump, np.flip(pump)], [1, 0, 0], [0, 0, 1], range(4), forbidden=[1]
+    )
+    assert "between two times" in ex.solve(problem).message

@@ -302,6 +302,11 @@ class PulseProblem:
                 f"the cost has a local minimum at infidelity {reached:.3g}; "
                 "a lower weight, more time or another guess may do better"
             )
-        if self._is_negligible(x) and reached > self.rounding:
-            return f"the pulse is zero, and its infidelity is {reached:.3g}; try a lower weight"
+        if abs(reached - 1) < NEGLIGIBLE or (self._is_negligible(x) and reached > self.rounding):
+            return (
+                f"the pulse does nothing, and its infidelity is {reached:.3g}; "
+                "the weight is too large, or the controls do not reach the target"
+            )
+        if self.forbidden.any() and (np.abs(x) * self.leverage).max() > 1:
+            return "the pulse can pass a forbidden state between two times; bound it, or add times"
         return ""

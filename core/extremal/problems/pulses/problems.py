@@ -20,8 +20,11 @@ from extremal.protocols import Array
 
 Operators: TypeAlias = Operator | Sequence[Operator]
 
-DEFAULT_WEIGHT = 1e-6
+DEFAULT_WEIGHT = 1e-8
 """By default, twice the cost of a constant pulse that turns the state by a radian."""
+
+LOSSY_WEIGHT = 1e-6
+"""The same where decay or forbidden states reward ever stronger pulses."""
 
 
 @attrs.frozen(init=False, eq=False, slots=False, repr=False)
@@ -196,7 +199,8 @@ def _set_pulse(
     angles = duration * scales.strengths(problem.controls, ends)
     heights = np.array([f.reaching(1 / (a or 1)) for f, a in zip(shapes, angles, strict=True)])
     if weight is None:
-        weight = DEFAULT_WEIGHT / (duration * heights[None] ** 2)
+        lossy = len(problem.collapse) or problem.forbidden.any()
+        weight = (LOSSY_WEIGHT if lossy else DEFAULT_WEIGHT) / (duration * heights[None] ** 2)
     if guess is not None:
         guess = inputs.frozen(np.clip(signals.sampled(guess, "guess", grid, m), *limits.T))
     _set(
