@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
+from attrs.validators import gt, optional
 
 import extremal as ex
 
@@ -166,9 +167,9 @@ class Oracle:
 class Newton:
     """Newton's method with the Hessian's eigenvalues made positive, damped until it descends."""
 
-    tol: float = 1e-12
-    infidelity: float | None = None
-    max_iter: int = 500
+    tol: float = attrs.field(default=1e-12, validator=gt(0))
+    infidelity: float | None = attrs.field(default=None, validator=optional(gt(0)))
+    max_iter: int = attrs.field(default=500, validator=gt(0))
     seed: int = 0
 
     def decline(self, problem: Problem) -> str | None:

@@ -17,12 +17,15 @@ from extremal_plugins.pronto.trajectory import Trajectory
 FIRST = 1e-3
 """The first μ, as a share of the largest curvature that the infidelity can have."""
 
+GOOD = 0.5
+"""A good step achieves this share of the decrease that the model predicts."""
+
 EASING = 5.0
 """μ falls by this factor after a good step."""
 
 RAPID = 0.1
-"""While a step lowers the cost by this share, or halves an infidelity that is the run's goal, second
-derivatives are not worth their price."""
+"""While a step lowers the cost by this share, or halves an infidelity that is the run's goal,
+second derivatives are not worth their price."""
 
 STRONG = 10.0
 """Nor are they while good steps are held back by a μ above this."""
@@ -79,13 +82,12 @@ class Damping:
         return direction or rough or model.direction(self.mu, exact=False)
 
     def _adapt(self, before: Trajectory, step: Step) -> None:
-        good = step.length >= 1 and step.quality > 0.5
         if step.length < 1:
             self.mu = (self.mu + 0.05) / max(step.length, 0.1)
-        elif good:
+        elif step.quality > GOOD:
             self.mu /= EASING
             if self.mu < STRONG:
                 self.mu = min(self.mu, math.sqrt(step.point.certificate))
         rapid = step.point.value < (1 - RAPID) * before.value
         rapid |= self.has_goal and step.point.infidelity < before.infidelity / 2
-        self.far = rapid or (self.far and good and self.mu > STRONG)
+        self.far = rapid or (self.far and step.at_once and step.quality > GOOD and self.mu > STRONG)

@@ -30,6 +30,11 @@ SHORTEST = 1e-8
 """The search gives up at this fraction of its first step."""
 
 
+CLOSE, HELPFUL = 0.1, 0.3
+"""Corrections go on while the cost misses the predicted decrease by the first share of it, and each
+makes up the second share of that shortfall."""
+
+
 class Step(NamedTuple):
     """Where a search ended."""
 
@@ -38,6 +43,8 @@ class Step(NamedTuple):
     """γ."""
     quality: float
     """The decrease, as a share of what the model predicts for that length."""
+    at_once: bool
+    """Whether the first trial was taken."""
 
 
 def search(point: Trajectory, direction: Direction, rule: Rule) -> Step | None:
@@ -49,11 +56,11 @@ def search(point: Trajectory, direction: Direction, rule: Rule) -> Step | None:
         trial = _corrected(point, direction, length, rule, max(expected, noise))
         decrease = point.value - trial.value
         if decrease >= -rule.sufficient * length * direction.slope:
-            return Step(trial, length, decrease / expected)
+            return Step(trial, length, decrease / expected, length == first)
         if expected <= noise:
             # The cost cannot show so small a gain, but the gradient can.
             gains = decrease >= -noise and trial.certificate < point.certificate
-            return Step(trial, length, 1.0) if gains else None
+            return Step(trial, length, 1.0, length == first) if gains else None
         length *= rule.shrink
     return None
 
@@ -72,14 +79,14 @@ def _corrected(
     best, predicted = moved_to(point, straight), aimed
     for _ in range(rule.corrections):
         shortfall = best.value - (point.value - expected)
-        if not 0.1 * expected < shortfall < math.inf:
+        if not CLOSE * expected < shortfall < math.inf:
             break
         bend = direction.factors.minimiser(still, system.curvature(best.states[-1] - predicted))
         trial = moved_to(point, straight + bend.pulse)
         gain = best.value - trial.value
         if gain > 0:
             best, predicted = trial, aimed + bend.final
-        if not gain > 0.3 * shortfall:
+        if not gain > HELPFUL * shortfall:
             break
     return best
 

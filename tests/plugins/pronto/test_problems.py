@@ -173,7 +173,7 @@ def test_each_form_of_bounds_is_read_and_the_guess_is_put_within_them():
 def test_typed_digits_are_normalised():
     assert transfer(target=[0.707, 0.707]).target == pytest.approx([0.5**0.5] * 2, abs=1e-15)
     V = gate(target=[[0.707, 0.707], [0.707, -0.707]]).target
-    assert V @ V == pytest.approx(np.eye(2), abs=1e-15)
+    assert np.abs(V @ V - np.eye(2)).max() < 1e-15
 
 
 @pytest.mark.parametrize(

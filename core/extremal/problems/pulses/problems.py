@@ -40,7 +40,7 @@ class StateTransfer(PulseProblem):
         times: The ends of the intervals, which need not be even.
         guess, weight: A number, one for each control, an array with a row for each interval, or a
             function of time, which is read at the midpoints. By default the guess is random, and
-            the weight is small enough for an infidelity far below 1e-6.
+            the weight is so small that it hardly raises the infidelity.
         bounds: The largest |u|, a pair (low, high), a pair for each control, or a `Box`.
         response: The function f, a tuple (f, f′, f″) or a name; or a list of those, one for each
             control. By default f(u) = u.
