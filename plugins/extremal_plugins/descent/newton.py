@@ -11,11 +11,17 @@ from extremal.kit import EPSILON, Point, inputs
 from extremal_plugins.descent.model import Model, below_saddle, model_at
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
 
-ACCEPTED, POOR, GOOD, TIMID = 1e-4, 0.25, 0.75, 1.15
-"""Ratios of the true decrease to the model's. Above the last, a longer step is tried at once."""
+ACCEPTED, POOR, GOOD, TIMID = 1e-4, 0.25, 0.75, 1.3
+"""Ratios of the true decrease to the model's. Next to a barrier like 1/x, the ratio is 4/3."""
 
 NOISIEST = 1e-6
 """The largest relative error in a value that is put down to rounding."""
+
+WINDING = 50
+"""The iterations after which a valley is taken to wind, so that correcting a poor step pays."""
+
+STIFF, CORRECTIONS = 100, 5
+"""The curvature, over that of the step, at which a direction is corrected; and how often."""
 
 TRIALS = 60
 
@@ -56,6 +62,30 @@ def _ratio(point: Point, trial: Point, promised: float) -> float:
     return change / promised
 
 
+def _corrected(search: Search, trial: Point, promised: float, size: float) -> Point:
+    """Bring a straight step back to the floor of a winding valley, along the stiff directions.
+
+    The step is then judged by where it ends up, which lets it be many times longer.
+    """
+    for _ in range(CORRECTIONS):
+        if not (math.isfinite(trial.value) and np.isfinite(trial.gradient).all()):
+            break
+        model = model_at(search, trial)
+        stiff = model.curvatures * size * size > -STIFF * promised
+        y = np.where(stiff, -model.slopes / model.curvatures, 0.0)
+        if not model.change(y) < promised / 20:
+            break
+        corrected = trial.moved(model.step(y), search.project)
+        if not corrected.value < trial.value:
+            break
+        trial = corrected
+    return trial
+
+
+def _is_usable(point: Point) -> bool:
+    return point.value == -math.inf or bool(np.isfinite(point.gradient).all())
+
+
 def _extended(search: Search, start: Point, reached: Point) -> Point:
     """Double the step while that pays, as it does when leaving the edge of the domain."""
     doublings = math.log2(max(search.stride(start, reached.x - start.x), 1.0))
@@ -80,17 +110,19 @@ class Newton(Descent):
         return boxes_only(problem)
 
     def _steps(self, search: Search, point: Point) -> Iterator[Point]:
-        radius = 0.0
+        radius, count = 0.0, 0
         while search.free(point).any():
             model = model_at(search, point)
-            found = self._step(search, point, model, radius or _first_radius(model, point))
+            found = self._step(
+                search, point, model, radius or _first_radius(model, point), count > WINDING
+            )
             if found is None:
                 return
-            point, radius = found
+            (point, radius), count = found, count + 1
             yield point
 
     def _step(
-        self, search: Search, point: Point, model: Model, radius: float
+        self, search: Search, point: Point, model: Model, radius: float, winding: bool
     ) -> tuple[Point, float] | None:
         """The next point and radius, or None if no radius gives a decrease."""
         for count in range(TRIALS):
@@ -102,16 +134,17 @@ class Newton(Descent):
             promised, size = model.change(y), length(y)
             if not promised < 0 or np.array_equal(point.x + model.step(y), point.x):
                 break
-            ratio = _ratio(point, trial, promised)
             clipped = not np.array_equal(trial.x, point.x + model.step(y))
-            if ratio > ACCEPTED or (clipped and ratio > 0):
-                if ratio > TIMID:
-                    trial = _extended(search, point, trial)
-                if trial.value == -math.inf or np.isfinite(trial.gradient).all():
-                    if ratio < POOR and not clipped:
-                        return trial, size / 2
-                    return trial, max(radius, 2 * size) if ratio > GOOD else radius
-            radius = size / (3 if count < 10 else 30)
+            if winding and not clipped and _ratio(point, trial, promised) < GOOD:
+                trial = _corrected(search, trial, promised, size)
+            ratio = _ratio(point, trial, promised)
+            if ratio > TIMID:
+                trial = _extended(search, point, trial)
+            if ratio > (0 if clipped else ACCEPTED) and _is_usable(trial):
+                if ratio < POOR and not clipped:
+                    return trial, size / 2
+                return trial, max(radius, 2 * size) if ratio > GOOD else radius
+            radius = size / (4 if count < 10 else 30)
         return None
 
     def _escape(self, search: Search, point: Point, status: ex.Status | None) -> Point | None:

@@ -37,16 +37,20 @@ def _by_modes(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Arr
     column, inverse = poles[:, None], np.linalg.inv(V)
     kernel = 1 / (1 - column * poles) if loop.plant.discrete else -1 / (column + poles)
     rows, outputs, inputs, spread = M @ V, C @ V, (inverse @ B).T, (inverse @ P).T
-    straight = _contracted((rows, inputs), kernel, (outputs, spread))
-    crossed = _contracted((outputs, inputs), kernel, (rows, spread))
+    # The sums are real, so in one of them a pole can stand for its conjugate too.
+    weights = 1 + np.sign(poles.imag)
+    straight = _contracted((rows, inputs), kernel, (outputs, spread), weights)
+    crossed = _contracted((outputs, inputs), kernel, (rows, spread), weights)
     return straight.transpose(0, 2, 1, 3) + crossed.transpose(2, 0, 1, 3)
 
 
-def _contracted(first: Pair, kernel: Modal, second: Pair) -> ex.Array:
+def _contracted(first: Pair, kernel: Modal, second: Pair, weights: ex.Array) -> ex.Array:
     """Real T[i, j, k, l] = Σ s[i, a]·t[j, a]·kernel[a, b]·u[k, b]·v[l, b] of (s, t), (u, v)."""
     if len(first[0]) * len(first[1]) > len(second[0]) * len(second[1]):
-        return _contracted(second, kernel, first).transpose(2, 3, 0, 1)
-    mixed = (first[0][:, None] * first[1]).reshape(-1, len(kernel)) @ kernel
+        return _contracted(second, kernel, first, weights).transpose(2, 3, 0, 1)
+    kept = weights > 0
+    second = second[0][:, kept] * weights[kept], second[1][:, kept]
+    mixed = (first[0][:, None] * first[1]).reshape(-1, len(kernel)) @ kernel[:, kept]
     # With real and imaginary parts side by side, a real product gives Re(uv) = u·conj(v).
     left = np.ascontiguousarray(mixed.conj()).view(float)
     blocks = [left @ np.ascontiguousarray(row * second[1]).view(float).T for row in second[0]]

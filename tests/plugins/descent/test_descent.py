@@ -66,6 +66,11 @@ def test_a_minimum_at_the_origin_is_reached_and_a_start_there_is_accepted(name):
     assert ex.solve(bowl([0, 0], centre=(0, 0)), name).iterations == 0
 
 
+def test_newton_follows_a_long_winding_valley_in_few_steps():
+    problem = ex.Smooth(rosen, rosen_der, [-1e4, 1e4])
+    assert ex.solve(problem, "newton", max_iter=150).x == pytest.approx([1, 1])
+
+
 @pytest.mark.parametrize("x", [1e2, 3e3, 1e6])
 @pytest.mark.parametrize("domain", [None, ex.Box(-1e13, 1e13)])
 def test_the_floor_of_a_long_valley_is_not_taken_for_its_minimum(x, domain):

@@ -164,7 +164,7 @@ def test_threads_share_a_problem_and_leave_blas_as_it_was(plants):
 
 @pytest.mark.skipif(not (DATA / "compleib.npz").exists(), reason="COMPleib is not at hand")
 @pytest.mark.parametrize(
-    "name", ["AC10", "AC18", "EB5", "FS", "HE5", "JE3", "NN7", "PAS", "ROC8", "TF1"]
+    "name", ["AC10", "AC18", "EB5", "FS", "HE5", "NN11", "NN5", "PAS", "ROC8", "TF1"]
 )
 def test_hard_compleib_plants_reach_the_lowest_known_cost(name):
     with np.load(DATA / "compleib.npz") as data:

@@ -101,7 +101,7 @@ class ClosedLoop:
             return True
         rounding = self.lyapunov.resolution * np.linalg.norm(self.X) * np.linalg.norm(self.Y)
         doubt = min(MARGIN * float(rounding) / (self.size or math.inf), MARGIN * SENSITIVE)
-        settled = SENSITIVE / 10
+        settled = SENSITIVE / 2
         return settled < doubt and settled < self.stationarity(2 * self._first_M @ self._YC) < doubt
 
     @cached_property
