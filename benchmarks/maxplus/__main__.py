@@ -70,10 +70,10 @@ def masters() -> None:
         using = {"master": master}
         return [ex.solve(p, using=using).value - least for p, least in classics().values()]
 
-    names = "active-set", "cvxpy", "reference"
-    seconds = race(*(partial(solve_all, name) for name in names), rounds=1)[0]
-    for name, taken in zip(names, seconds, strict=True):
-        error = np.abs(solve_all(name)).max()
+    for name in "active-set", "cvxpy", "reference":
+        ex.solve(classics()["DEM"][0], using={"master": name})  # Imports and compiles.
+        started = time.perf_counter()
+        error, taken = np.abs(solve_all(name)).max(), time.perf_counter() - started
         print(f"the 15 classics with master {name}: {taken:.2f} s, worst error {error:.1e}")
 
 

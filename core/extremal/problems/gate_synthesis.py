@@ -20,6 +20,7 @@ from extremal.problems.value_function import (
     System,
     ValueFunction,
     read_matrices,
+    read_operators,
     symmetric_matrices,
 )
 from extremal.protocols import Array
@@ -122,9 +123,9 @@ class GateValueFunction(ValueFunction):
     system: Gates
 
     def __call__(self, target: ArrayLike, /) -> Array:
-        U = self.system.read(target, "target")
-        values = self._measure(U, up_to_phase=False)[2]
-        return values if np.ndim(getattr(target, "full", lambda: target)()) > 2 else values[0]
+        given = read_operators(target, "target", complex_ok=True)
+        values = self._measure(self.system.read(given, "target"), up_to_phase=False)[2]
+        return values if given.ndim > 2 else values[0]
 
     def synthesize(self, target: ArrayLike, /, *, up_to_phase: bool = False) -> GateSequence:
         """The best controls for one gate. `up_to_phase` first gives it the best global phase."""

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from extremal.errors import InputError
 from extremal.protocols import Array
 
 SHORT = 0.25
@@ -15,6 +16,9 @@ TERMS = 14
 
 MOST_HALVINGS = 12
 """Where Σ is indefinite, a step is taken in up to 2¹² parts, so that no escape hides in it."""
+
+HUGE = 1e150
+"""An entry of this size counts as escaped, since its square would soon overflow."""
 
 DEFINITE = 1e-12
 """The share of the largest eigenvalue within which one of the other sign is rounding."""
@@ -33,6 +37,8 @@ class RiccatiFlow(NamedTuple):
         """From a short substep, by doubling, which stays accurate where the flow is stiff."""
         n, (a, d, s) = len(A), (float(np.linalg.norm(M, 2)) for M in (A, D, Sigma))
         rate = a + math.sqrt(d) * math.sqrt(s)
+        if not math.isfinite(rate * step / SHORT):
+            raise InputError(f"step is too long for these matrices; it is {step:g}")
         halvings = max(0, math.frexp(rate * step / SHORT)[1])
         H = np.block([[-A, -Sigma], [D, A.T]]) * math.ldexp(step, -halvings)
         exponential = np.eye(2 * n)
@@ -64,7 +70,7 @@ class RiccatiFlow(NamedTuple):
                 carried = np.linalg.solve(np.eye(len(self.F)) - product[~escaped], self.F)
                 moved = self.Q + self.F.T @ P[~escaped] @ carried
                 P[~escaped] = (moved + moved.mT) / 2
-        return P, escaped | ~np.isfinite(P).all(axis=(1, 2))
+        return P, escaped | ~(np.abs(P) < HUGE).all(axis=(1, 2))
 
 
 def is_semidefinite(M: Array) -> bool:

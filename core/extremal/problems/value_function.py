@@ -136,12 +136,15 @@ class ValueFunction(abc.ABC):
         write_value_function(self, path)
 
 
+def read_operators(value: object, name: str, *, complex_ok: bool = False) -> Array:
+    """An array from numbers, or from one or a list of QuTiP operators or sparse matrices."""
+    plain = [_dense(item) for item in value] if isinstance(value, list | tuple) else _dense(value)
+    return inputs.array(plain, name, complex_ok=complex_ok)
+
+
 def read_matrices(value: object, name: str, *, complex_ok: bool = False) -> Array:
     """A stack of square matrices of one size, from a list of them or from a single one."""
-    dense = getattr(value, "full", None)
-    if isinstance(value, list | tuple):
-        value = [_dense(item) for item in value]
-    stack = inputs.array(dense() if callable(dense) else value, name, complex_ok=complex_ok)
+    stack = read_operators(value, name, complex_ok=complex_ok)
     stack = stack.reshape(-1, 1, 1) if stack.ndim < 2 else stack[None] if stack.ndim == 2 else stack
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
         raise InputError(f"{name} must be square matrices of one size; its shape is {stack.shape}")
@@ -155,6 +158,5 @@ def symmetric_matrices(value: object, name: str, *, complex_ok: bool = False) ->
 
 
 def _dense(matrix: object) -> object:
-    """A QuTiP operator or a sparse matrix as an array."""
     convert = getattr(matrix, "full", None) or getattr(matrix, "toarray", None)
     return convert() if callable(convert) else matrix

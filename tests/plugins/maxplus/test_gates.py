@@ -144,6 +144,7 @@ def test_operators_of_other_libraries_are_accepted():
     operators = [SimpleNamespace(full=lambda M=M: M) for M in (X, Z, ONE)]
     function = ex.solve(ex.GateSynthesis(operators[:2], 1, 0.3, 1, 5)).x
     assert function(operators[2]) == 0
+    assert function(operators).tolist() == function([X, Z, ONE]).tolist()
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,12 @@ def test_a_flow_that_blows_up_is_reported_even_between_steps(solver, step, whole
     assert result.x(1) == pytest.approx(np.tan(whole * step) / 2)
 
 
+def test_growth_past_the_range_of_doubles_counts_as_blowing_up():
+    with pytest.warns(ex.ConvergenceWarning, match="blows up in step 4"):
+        result = ex.solve(ex.SwitchedLQ(A + 50 * np.eye(2), D, 0 * SIGMA, 1, 20))
+    assert np.isfinite(result.value)
+
+
 @pytest.mark.filterwarnings("ignore::extremal.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(20))
 def test_a_run_on_tied_or_badly_scaled_modes_verifies_or_blows_up(seed):
