@@ -124,4 +124,5 @@ class Lifts:
         low, high = request.range
         build = _mean if request.function in ("agm", "elliptic-integral") else _logarithm
         # The first cone's entries differ by up to √(high/low), and that multiplies its error.
-        return request.answer(build(request, low, high), sensitivity=100 + np.sqrt(high / low))
+        sensitivity = 1000 + np.sqrt(high / low) + high / low / 1e4
+        return request.answer(build(request, low, high), sensitivity=sensitivity)

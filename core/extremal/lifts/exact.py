@@ -1,7 +1,5 @@
 """Matrix inequalities that second-order cones express exactly, and a cone program for π."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +13,7 @@ from extremal.lifts.sketch import Form, Sketch
 ORTHOGONALITY = 1e-10
 
 PI_STEPS = 8
-"""Four steps exhaust double precision; many more would only spoil the scaling."""
+"""Four steps exhaust double precision; more would only magnify the solver's error."""
 
 
 def two_by_two() -> Lift:
@@ -78,20 +76,17 @@ def _times(matrix: ArrayLike, x: Form) -> Form:
 def pi(steps: int = 3) -> float:
     """π from `steps` steps of the mean of 1 and 1/√2, by a cone program with rational data.
 
-    The estimate is 2a_k²/(1/2 − Σ 2ⁱ(aᵢ₋₁ − aᵢ)²). The program minimises t − 16a_k over the t above
-    it and the b with bᵢ² ≤ aᵢ₋₁bᵢ₋₁. A smaller b lowers t by less than 8 times what it lowers a_k,
-    so every inequality is tight. Clarabel solves it.
+    Clarabel maximises a_k subject to b₀² ≤ 1/2, bᵢ² ≤ aᵢ₋₁bᵢ₋₁ and aᵢ₊₁ = (aᵢ + bᵢ)/2. That makes
+    every inequality tight, and the solution gives π ≈ 2a_k²/(1/2 − Σ 2ⁱ(aᵢ₋₁ − aᵢ)²).
     """
     if inputs.integer(steps, "steps") > PI_STEPS:
         raise InputError(f"steps must be at most {PI_STEPS}; it is {steps}")
-    sketch = Sketch((2,))
-    (t, last), one = (sketch.arguments[0][k] for k in range(2)), sketch.one
-    a, product, denominator = one, (one, one / 2), one / 2
-    for i in range(1, steps + 1):
-        b, square = sketch.variable(), sketch.variable()
-        sketch.rotated(*product, b)
-        sketch.rotated(square, math.ldexp(1, -i) * one, (a - b) / 2)
-        a, product, denominator = (a + b) / 2, (a, b), denominator - square
-    sketch.rotated(t / 2, denominator, a)
-    sketch.cones("zero", last - a)
-    return float(extreme(sketch.lift(), [None], np.array([-1.0, 16.0]))[0])
+    sketch = Sketch((steps,))
+    means, a = sketch.arguments[0], sketch.one
+    factors = a, a / 2
+    for i in range(steps):
+        b = 2 * means[i] - a
+        sketch.rotated(*factors, b)
+        a, factors = means[i], (a, b)
+    found = np.append(1, extreme(sketch.lift(), [None], np.eye(steps)[-1]))
+    return float(2 * found[-1] ** 2 / (0.5 - 2.0 ** np.arange(1, steps + 1) @ np.diff(found) ** 2))

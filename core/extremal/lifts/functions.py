@@ -62,7 +62,8 @@ def probes(request: LiftRequest) -> Iterator[Probe]:
             x = rng.standard_normal(request.n) * np.exp(spread * rng.standard_normal(request.n))
             yield Probe((x / norm(x, request.p or 2), None), np.array(1.0), np.array(-1.0))
     elif request.function == "logm":
-        for spectrum in np.geomspace(request.range, request.range[::-1], request.n).T:
+        low, high = request.range
+        for spectrum in np.geomspace([low, low, high], [high, low, high], request.n).T:
             Q = np.linalg.qr(rng.standard_normal((request.n, request.n)))[0]
             X, exact = Q * spectrum @ Q.T, Q * np.log(spectrum) @ Q.T
             yield Probe((X, None), exact, np.eye(request.n))

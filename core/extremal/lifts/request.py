@@ -126,6 +126,10 @@ class LiftRequest:
 
         `sensitivity` is the error in the function for each unit of relative error in the cones.
         """
+        if self.function == "logm" and self.range is not None:
+            # Measured with Clarabel: one matrix holds both ends of the range, and their errors mix.
+            condition = self.range[1] / self.range[0]
+            sensitivity += condition * (0.3 + condition / 1e5)
         if (needed := 2 * sensitivity * self.precision) > self.accuracy:
             raise InputError(
                 f"accuracy {self.accuracy:g} is unreachable for {self.function!r} on this range: "

@@ -17,7 +17,7 @@ from scipy.special import agm
 
 from extremal.kit import EPSILON
 from extremal.lifts import Form, Sketch
-from extremal_plugins.conic.piece import Hyperbolic, Piece, unreachable
+from extremal_plugins.conic.piece import Hyperbolic, Piece, stiffness, unreachable
 
 MOST_STEPS = 30
 
@@ -70,7 +70,7 @@ class Chain(NamedTuple):
     def sensitivity(self, distance: float, ceiling: float) -> float:
         """Of log(bᵢ), weighted by min(2ⁱ, ceiling), at `distance` from log β."""
         levels = 2.0 ** np.arange(self.steps)
-        return float(np.minimum(levels, ceiling) @ (1 + np.cosh(distance / levels)) + 4 * ceiling)
+        return float(np.minimum(levels, ceiling) @ stiffness(distance / levels) + 4 * ceiling)
 
 
 def mean(accuracy: float, low: float, high: float, *, integral: bool) -> Piece:
@@ -88,8 +88,9 @@ def mean(accuracy: float, low: float, high: float, *, integral: bool) -> Piece:
     else:
         sketch.nonnegative(chain.mean(*start) - t / agm(1, chain.beta))
     radius = math.log(high / chain.beta)
-    spread = float(agm(1, high) / agm(1, low))
-    return Piece(sketch.lift(error=error(chain.steps)), chain.sensitivity(radius, 1) + spread)
+    spread = float(agm(1, high) / agm(1, chain.beta))
+    last = float(stiffness(2 * math.log(spread))) if integral else spread
+    return Piece(sketch.lift(error=error(chain.steps)), chain.sensitivity(radius, 1) + last)
 
 
 class _Logarithm(NamedTuple):

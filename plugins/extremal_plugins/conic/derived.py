@@ -10,7 +10,7 @@ from scipy.special import lambertw
 from extremal import InputError
 from extremal.lifts import Form, LiftRequest, Sketch
 from extremal_plugins.conic import polyhedra
-from extremal_plugins.conic.piece import Logarithm, Piece
+from extremal_plugins.conic.piece import Logarithm, Piece, stiffness
 
 LARGEST_EXPONENT = 300.0
 """The most that a logarithm may be in size, so that a product of two scales does not overflow."""
@@ -139,11 +139,18 @@ def _p_norm(w: _Writer) -> Piece:
 
 def _below_cosh(w: _Writer, x: Form, t: Form, ends: tuple[float, float], gain: float) -> None:
     low, high = logarithms(*ends)
-    centre = (low + high) / 2
-    rising, falling = math.exp(centre) * w.variable(), math.exp(-centre) * w.variable()
-    w.exponential((x, w.one, rising), (low, high), gain)
-    w.exponential((-x, w.one, falling), (-high, -low), gain)
-    w.nonnegative((t - (rising + falling) / 2) / math.cosh(centre))
+    # Further below zero than this, an exponential is too small a part of the sum to need accuracy.
+    w.budget /= 2
+    least, terms = math.log(w.budget / gain) / 2, []
+    for sign in (1, -1):
+        start, end = sorted((sign * low, sign * high))
+        if end > least:
+            start = max(start, least)
+            terms.append(math.exp((start + end) / 2) * w.variable())
+            w.exponential((sign * x, w.one, terms[-1]), (start, end), gain)
+    w.sensitivity = max(w.sensitivity, gain * float(stiffness((high - low) / 2)))
+    w.error += w.budget * (max(-low, high) > -least)
+    w.nonnegative((t - Form.append(*terms).sum() / 2) / math.cosh((low + high) / 2))
 
 
 def _cosh(w: _Writer) -> Piece:
@@ -163,17 +170,17 @@ def _arccosh(w: _Writer) -> Piece:
 def _lambert(w: _Writer) -> Piece:
     """v·eᵛ ≤ x for some v ≥ t, which is v² ≤ v·log(x/v)."""
     (x, t), (low, high) = w.arguments, (float(lambertw(end).real) for end in w.ends)
-    unit, v, square = math.sqrt(low) * math.sqrt(high), w.variable(), w.variable()
-    # An error ε in the logarithm moves W by less than ε·min(W, 1); one in the square's cone too.
-    stiffness = min(high, 1) * high * (1 + math.cosh(math.log(high / low)))
-    w.nonnegative(unit * v - t)
+    v, square = w.variable(), w.variable()
+    # v counts in units of `high`. An error ε in the logarithm moves W by less than ε·min(W, 1).
+    stiffness = 2 * high**2
+    w.nonnegative(high * v - t)
     if w.request.cones == "linear":
         w.budget /= 2
-        disc = polyhedra.folded(w.budget / stiffness / 2)
+        disc = polyhedra.folded(min(w.budget / stiffness / 2, w.budget))
         w.cones("second-order", square + w.one, square - w.one, 2 * v, lift=disc)
     else:
         w.rotated(square, w.one, v)
-    w.exponential((unit * square, v, x / unit), (low, high), gain=min(2 * high, 1))
+    w.exponential((high * square, v, x / high), (low, high), gain=min(2 * high, 1))
     error = w.error + (w.budget if w.request.cones == "linear" else 0)
     return Piece(w.lift(error=error), w.sensitivity + stiffness)
 

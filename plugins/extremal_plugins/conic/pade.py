@@ -15,7 +15,7 @@ from scipy.special import roots_sh_jacobi
 from extremal import Array
 from extremal.kit import EPSILON
 from extremal.lifts import Form, Sketch
-from extremal_plugins.conic.piece import Hyperbolic, Piece, unreachable
+from extremal_plugins.conic.piece import Hyperbolic, Piece, stiffness, unreachable
 
 MOST_CONES = 30
 
@@ -51,12 +51,12 @@ class Order(NamedTuple):
         return float(2**self.roots * np.max(excess + 4 * EPSILON * np.abs(d)))
 
     def sensitivity(self, distance: float) -> float:
-        """A cone that is too wide by ε allows r² ≤ pq + ε(p + q)²/2. This sums what that does."""
+        """What a unit of relative error in every cone does to the logarithm, at this |log x|."""
         levels = 2.0 ** np.arange(self.roots)
         (t, w), d = _rule(self.nodes), np.expm1(np.array([-1, 1]) * distance / 2**self.roots)
         p = 1 + np.outer(t, d)
         quadrature = np.max(w @ ((p + (d / self.unit) ** 2 / p) ** 2 / (2 * p)))
-        roots = levels @ (1 + np.cosh(distance / levels))
+        roots = levels @ stiffness(distance / levels)
         return float(roots + 2**self.roots * self.unit**2 * quadrature)
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from extremal import InputError
+import numpy as np
+
+from extremal import Array, InputError
 from extremal.lifts import Form, Lift
 
 Hyperbolic: TypeAlias = Callable[[Form, Form, Form], None]
@@ -22,6 +24,19 @@ class Piece(NamedTuple):
 
 Logarithm: TypeAlias = Callable[[float, float, float], Piece]
 """From an accuracy and bounds on log(z/y), to a lift of y·exp(x/y) ≤ z."""
+
+
+BREAKDOWN = 3e3
+"""Measured with Clarabel: beyond this, its errors grow with the square of the stiffness."""
+
+
+def stiffness(distance: Array | float) -> Array:
+    """The error in log(r²/pq) for a unit of relative error in the cone, at this |log(p/q)|.
+
+    A cone that is too wide by ε allows r² ≤ pq + ε(p + q)²/2.
+    """
+    first_order = 1 + np.cosh(np.minimum(distance, 300))
+    return np.asarray(first_order * (1 + first_order / BREAKDOWN))
 
 
 def unreachable(accuracy: float, why: str) -> InputError:

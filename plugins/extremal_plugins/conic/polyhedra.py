@@ -10,7 +10,7 @@ import numpy as np
 
 from extremal.kit import EPSILON
 from extremal.lifts import Cone, Form, Lift, Sketch
-from extremal_plugins.conic.piece import Piece, unreachable
+from extremal_plugins.conic.piece import Piece, stiffness, unreachable
 
 Disc: TypeAlias = Callable[[float], Lift]
 """From an accuracy to a lift of the (t, x, y) with ‖(x, y)‖ ≤ t."""
@@ -116,4 +116,4 @@ def tangents(accuracy: float, low: float, high: float) -> Piece:
     x, y, z = sketch.arguments
     sketch.nonnegative((s - 1) * y + np.exp(-s) * z - x, y, math.exp(-(low + high) / 2) * z)
     spacing = (high - low) / max(gaps, 1)
-    return Piece(sketch.lift(error=spacing**2 / 8), 1 + math.cosh((high - low) / 2))
+    return Piece(sketch.lift(error=spacing**2 / 8), float(stiffness((high - low) / 2)))
