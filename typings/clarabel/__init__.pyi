@@ -5,6 +5,8 @@ class DefaultSettings:
     time_limit: float
     tol_gap_abs: float
     tol_gap_rel: float
+    static_regularization_constant: float
+    max_step_fraction: float
     tol_feas: float
     tol_infeas_abs: float
     tol_infeas_rel: float

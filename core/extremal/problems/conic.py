@@ -283,7 +283,7 @@ def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None) -> C
         searched = whole or len(program.logarithms)
         cones = "linear" if searched or "second-order" not in able else "second-order"
     if cones == "second-order" and cones not in able:
-        raise InputError(f"solver {solver!r} takes no second-order cones here; use cones='linear'")
+        raise InputError(f"solver {solver!r} takes no second-order cones; use cones='linear'")
     if "semidefinite" in kinds and (cones == "linear" or whole or "semidefinite" not in able):
         raise InputError(
             "problem has a semidefinite constraint, which needs cones='second-order', no integers, "

@@ -68,14 +68,13 @@ def is_geometric(problem: cp.Problem) -> bool:
 
 
 def abilities(solver: str, integers: bool) -> set[str]:
-    """The curved cones that an installed solver takes, with integers if there are such."""
+    """The curved cones that an installed solver takes. It must take integers, if there are such."""
     if solver not in (installed := cp.installed_solvers()):
         raise unknown("solver", solver, installed)
     interface = SOLVER_MAP_CONIC.get(solver) or SOLVER_MAP_QP.get(solver)
     if interface is None or (integers and not interface.MIP_CAPABLE):
         raise InputError(f"solver {solver!r} takes no {'integers' if integers else 'cones'}")
     taken = getattr(interface, "SUPPORTED_CONSTRAINTS", ())
-    taken = getattr(interface, "MI_SUPPORTED_CONSTRAINTS", taken) if integers else taken
     kinds = {"SOC": "second-order", "PSD": "semidefinite", "SvecPSD": "semidefinite"}
     return {kinds[cone.__name__] for cone in taken if cone.__name__ in kinds}
 

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from itertools import cycle
 from typing import Literal, NamedTuple, Protocol
 
 import attrs
@@ -11,6 +13,7 @@ from scipy import sparse
 
 import extremal as ex
 from extremal.lifts import ConeProgram, Lift
+from extremal_plugins.conic.matrices import csr
 
 
 class Outcome(NamedTuple):
@@ -42,12 +45,18 @@ class Backend(Protocol):
         """Solve it; without `search`, as if it had no integers."""
 
 
+TUNINGS = ((1e-10, 0.9), (1e-11, 0.99), (1e-8, 0.9))
+"""Clarabel's regularisation and step. Less of the first gains digits, but may end a run early;
+so successive programs take these in turn."""
+
+
 @attrs.frozen
 class Clarabel:
     """Interior points, for second-order and semidefinite cones."""
 
     context: ex.Context
     tolerance: float
+    _tunings: Iterator[tuple[float, float]] = attrs.Factory(lambda: cycle(TUNINGS))
 
     def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
         import clarabel
@@ -65,6 +74,7 @@ class Clarabel:
         settings.verbose, settings.time_limit = False, self.context.remaining
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self.tolerance
         settings.tol_infeas_abs = settings.tol_infeas_rel = self.tolerance
+        settings.static_regularization_constant, settings.max_step_fraction = next(self._tunings)
         A, P = sparse.csc_array(-program.A), sparse.csc_array((n, n))
         found = clarabel.DefaultSolver(P, program.c, A, program.b, cones, settings).solve()
         x, y, status = np.array(found.x), np.array(found.z), str(found.status)
@@ -97,18 +107,20 @@ class Named:
             "GUROBI": {"MIPGap": gap, "TimeLimit": seconds},
             "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": gap, "timelimit": seconds}},
             "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": gap}},
+            "SCIP": {"scip_params": {"limits/time": seconds}},
             "XPRESS": {"miprelstop": gap},
         }
         return known.get(self.name, {})
 
     def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
-        x = cp.Variable(len(program.c))
-        rows = Lift(program.A, program.b, program.cones, (x.shape,)).constraints(x)
-        whole = program.integers
+        # Some interfaces drop empty rows, and their multipliers; so those get a variable that is 0.
+        x, zero = cp.Variable(len(program.c)), cp.Variable()
+        A = csr(sparse.hstack([program.A, csr((np.diff(program.A.indptr) == 0)[:, None] * 1.0)]))
+        rows = Lift(A, program.b, program.cones, (x.shape, ())).constraints(x, zero)
+        whole, offset = program.integers, cp.Variable()
         links = [x[whole] == cp.Variable(len(whole), integer=True)] if search else []
         # As a variable, the offset counts in the solver's relative gap.
-        offset = cp.Variable()
-        links.append(offset == (program.offset if search else 0))
+        links += [zero == 0, offset == (program.offset if search else 0)]
         problem = cp.Problem(cp.Minimize(program.c @ x + offset), [*rows, *links])
         try:
             with warnings.catch_warnings(action="ignore"):

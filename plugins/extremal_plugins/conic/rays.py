@@ -15,13 +15,19 @@ from extremal.kit import Mask
 from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Backend
 from extremal_plugins.conic.frames import Frame
-from extremal_plugins.conic.matrices import Sparse, csr, times
+from extremal_plugins.conic.matrices import Sparse, csr, stacked, times
 
 CANCELLED = 1e-7
 """A ray is exact for data that differ by this share of each entry."""
 
 MARGIN = 0.05
 """More than the error of the polyhedra that cuts start from."""
+
+EDGE = 1e-4
+"""A multiplier is at the edge of its cone if one entry is below this share of another."""
+
+SUMMED = 1e-4
+"""A row counts as at least this share of its terms."""
 
 INSIDE = 1e-5
 """An entry of a cone is positive, not just noise, above this share of its terms or of 1."""
@@ -72,6 +78,43 @@ def recession(program: ConeProgram) -> ConeProgram:
     A = csr(sparse.vstack([program.A, csr(program.c[None])]))
     cones = (*program.cones, Cone("nonnegative"))
     return attrs.evolve(program, offset=0, A=A, b=np.append(0 * program.b, 1), cones=cones)
+
+
+def domains(program: ConeProgram, y: Array, frame: Frame) -> Sparse:
+    """A map of the rows that leaves of some cones only the signs of their entries.
+
+    Those are the cones where the multipliers y lie at the edge of the dual cone: they lean on an
+    entry at almost no price, which only a lift can give. (x, y, z) becomes (0, y, y + z).
+    """
+    m, first = len(y), program.starts("exponential")
+    kept, weights = np.ones(m), np.abs(y) * frame.rows
+    first = first[weights[first + 2] < EDGE * weights[first]]
+    kept[first] = 0
+    for cone, (keep, weight) in program.blocks(kept, weights):
+        if cone.kind == "rotated":
+            keep[weight[:, :2].min(axis=1) < EDGE * weight[:, :2].max(axis=1), 2:] = 0
+    added = sparse.csr_array((np.ones(len(first)), (first + 2, first + 1)), shape=(m, m))
+    return csr(sparse.diags_array(kept) + added)
+
+
+def is_feasible(program: ConeProgram, x: Array, tol: float) -> bool:
+    """Whether x is feasible in units that come from the data, so that no small row is ignored."""
+    frame = Frame.balanced(program, np.full(len(program.starts("exponential")), np.nan))
+    sizes = np.maximum(frame.rows, SUMMED * times(abs(program.A), np.abs(x)))
+    return program.excess(times(program.A, x) + program.b, sizes) <= tol
+
+
+def capped(program: ConeProgram) -> ConeProgram:
+    """Minimise max(cᵀx, 0), a last variable. Unlike no objective, it draws x into the domains."""
+    rows = csr(np.array([np.append(-program.c, 1), np.append(0 * program.c, 1)]))
+    return attrs.evolve(
+        program,
+        c=np.append(0 * program.c, 1),
+        offset=0,
+        A=stacked(program.A, rows),
+        b=np.append(program.b, [0, 0]),
+        cones=(*program.cones, Cone("nonnegative", 1, 2)),
+    )
 
 
 def narrowed(program: ConeProgram) -> ConeProgram:

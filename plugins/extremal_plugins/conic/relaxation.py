@@ -146,6 +146,9 @@ class Relaxation:
             if not cutting or first or idle % 3 == 2:
                 # Whoever asks for more than a good answer needs the small values resolved.
                 self.depth += idle > 0 or step.error < GOOD * self.tolerance
+                self.depth *= step.error < max(
+                    best / ZOOM, GOOD * self.tolerance
+                )  # Or it did harm.
                 zoom = max(ZOOM**self.depth, DEEPEST)
                 self.reframe(program, Frame.around(program, outcome.x, outcome.y, zoom))
             self.level = int(idle >= 3 and not self.linear)
@@ -157,11 +160,25 @@ class Relaxation:
         if claim == "solved" and x is not None and y is not None:
             return Step(x, y, _error(program, x, y, scale))
         if claim == "infeasible" and y is not None:
-            proven = rays.shows_infeasible(program, y, self.frame)
-            return Step(None, y, status=ex.Status.INFEASIBLE) if proven else Step()
+            y = self._refutation(program, y)
+            return Step() if y is None else Step(None, y, status=ex.Status.INFEASIBLE)
         if claim == "unbounded" and self._is_ray(program, x):
             return Step(status=ex.Status.UNBOUNDED)
         return Step()
+
+    def _refutation(self, program: ConeProgram, y: ex.Array) -> ex.Array | None:
+        """Multipliers that prove the program infeasible: these, or some that use fewer cones."""
+        if rays.shows_infeasible(program, y, self.frame):
+            return y
+        R = rays.domains(program, y, self.frame)
+        if self.linear or R.diagonal().all():
+            return None
+        A, b = csr(R @ program.A), times(R, program.b)
+        claim, _, other, _ = self.solve(attrs.evolve(program, c=0 * program.c, A=A, b=b))
+        if claim != "infeasible" or other is None:
+            return None
+        y = times(csr(R.T), other)
+        return y if rays.shows_infeasible(program, y, self.frame) else None
 
     def _is_ray(self, program: ConeProgram, d: ex.Array | None) -> bool:
         if d is not None and self.linear and not rays.shows_unbounded(program, d, self.frame):

@@ -72,16 +72,13 @@ class _Run:
         self.original = problem.program
         self.precision = float(np.clip(1e-4 * tol, 1e-12, 1e-8))
         self.flat = problem.cones == "linear"
-        self.flat_search = self.flat or problem.solver is None
-        towers = self.flat or len(self.original.integers)
-        self.program, self.back = self.original.replace(_tower if towers else lambda _: None)
+        # Integers are always searched in a polyhedron, where a solver's bound is dependable.
+        kinds = sorted({self.flat, self.flat or bool(len(self.original.integers))})
+        self.program, self.back = self.original.replace(_tower if any(kinds) else lambda _: None)
         self.bounds = _bounds(self.original)
-        self.lifts = {flat: self._lifts(flat) for flat in {self.flat, self._is_flat(True)}}
+        self.lifts = {flat: self._lifts(flat) for flat in kinds}
         context.check_choices()
         self.method = Method(context, tol, self._relax, problem.scale, self._violation)
-
-    def _is_flat(self, searched: bool) -> bool:
-        return self.flat_search if searched and len(self.original.integers) else self.flat
 
     def _lifts(self, flat: bool) -> Callable[[int], Mapping[str, Lift]]:
         def request(level: int) -> LiftRequest:
@@ -112,7 +109,7 @@ class _Run:
         return Named(self.context, self.precision, name, own)
 
     def _relax(self, program: ConeProgram, searched: bool) -> Relaxation:
-        flat, none = self._is_flat(searched), sparse.csr_array((0, len(program.b)))
+        flat, none = self.flat or searched, sparse.csr_array((0, len(program.b)))
         frame = Frame.plain(program)
         return Relaxation(self._backend(flat), self.lifts[flat], flat, self.precision, frame, none)
 
@@ -181,17 +178,22 @@ class _Run:
 
     def _endless(self, ray: bool) -> ex.Status | None:
         """UNBOUNDED needs a feasible point, and a ray or a curve from there."""
-        aimless = attrs.evolve(self.program, c=0 * self.program.c, offset=0)
-        step = self.method.settle(
-            self.method.steps(aimless),
-            lambda step: step.x is not None and self._answer(step).violation <= self.tol / 10,
-        )
-        if step.status is ex.Status.INFEASIBLE:
-            return step.status
-        if step.x is None or self._answer(step).violation > self.tol:
-            return None
-        if ray or rays.escapes(self.program, step.x, self._backend(self.flat)):
-            return ex.Status.UNBOUNDED
+        program, method, n = self.program, self.method, len(self.program.c)
+
+        def feasible(step: Step) -> bool:
+            return (
+                step.x is not None
+                and self._answer(Step(step.x)).violation <= self.tol
+                and rays.is_feasible(program, step.x[:n], self.tol)
+            )
+
+        for bounded in (attrs.evolve(program, c=0 * program.c, offset=0), rays.capped(program)):
+            step = method.settle(method.steps(bounded), feasible)
+            if step.status is ex.Status.INFEASIBLE:
+                return step.status
+            if step.x is not None and feasible(step):
+                endless = ray or rays.escapes(program, step.x[:n], self._backend(self.flat))
+                return ex.Status.UNBOUNDED if endless else None
         return None
 
 
