@@ -67,6 +67,11 @@ class _Suite:
                     if isinstance(subject, cls) and self.only in (None, name):
                         yield name, subject
 
+    def missing(self, cls: type) -> list[str]:
+        """The packages whose absence withholds samples of a class."""
+        sources = (s for s in self.registry.samples if s.missing and self._overlaps(s, cls))
+        return sorted({module for source in sources for module in source.missing})
+
     def _overlaps(self, source: Samples, cls: type) -> bool:
         try:
             offered = source.subject_type()
@@ -126,6 +131,8 @@ class Check:
             return Outcome(failures=(self._failure("", _broken("it loads", describe(error))),))
         if not accepted and self._suite.only:
             return Outcome(skipped=f"{record} takes no sample {self._suite.only!r}")
+        if not accepted and (missing := self._suite.missing(record.subject_type())):
+            return Outcome(skipped=f"the samples for {record} need {', '.join(missing)}")
         if not accepted:
             advice = "no sample suits it; offer one through the hook extremal_samples"
             return Outcome(failures=(self._failure("", _broken("it is tested", advice)),))
