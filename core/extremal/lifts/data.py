@@ -67,6 +67,8 @@ class Lift:
     shapes: tuple[Shape, ...]
     error: float = attrs.field(default=0.0, kw_only=True)
     """How far beyond the exact set it reaches within `range`, a solver's share included."""
+    truncation: float = attrs.field(default=0.0, kw_only=True)
+    """The formula's share of `error`: the bound in exact arithmetic."""
     range: tuple[float, float] | None = attrs.field(default=None, kw_only=True)
     """Where `error` holds. None means everywhere."""
 
@@ -113,7 +115,7 @@ class Lift:
         b = np.empty(rows.size)
         b[rows] = self.b
         cones = [attrs.evolve(cone, count=cone.count * count) for cone in self.cones]
-        return Lift(A, b, cones, ((count, width),), error=self.error, range=self.range)
+        return attrs.evolve(self, A=A, b=b, cones=cones, shapes=((count, width),))
 
     def replace(self, rule: Rule) -> Lift:
         """With `rule(cone)` in the place of each cone, unless that is None. `error` stays."""

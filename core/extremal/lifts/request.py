@@ -53,7 +53,8 @@ class LiftResult(Result[Lift, float]):
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         sizes = zip(Size._fields, self.x.size, strict=True)
-        return {"error": np.array([self.value])} | {key: np.array([n]) for key, n in sizes}
+        figures = {"error": self.value, "truncation": self.x.truncation, **dict(sizes)}
+        return {name: np.array([figure]) for name, figure in figures.items()}
 
 
 @attrs.frozen(init=False)
@@ -75,8 +76,8 @@ class LiftRequest:
     | agm | x, t | t ≤ AG(1, x) | x | relative |
     | elliptic-integral | x, t | t ≥ I(1, x) | x | relative |
 
-    Half of `accuracy` goes to the formula, and half is left to the solver. A request is refused
-    if a solver that errs by `precision` on each cone would need more; 0 means exact arithmetic.
+    The formula takes at most half of `accuracy`, and the rest is left to the solver. A request is
+    refused if a solver that errs by `precision` on each cone would need more than half.
     """
 
     function: str
@@ -136,9 +137,9 @@ class LiftRequest:
                 f"a solver that errs by {self.precision:g} on each cone allows {needed:.1e}; "
                 "narrow the range, or state a smaller precision"
             )
-        error = lift.error + self.accuracy / 2
+        error = max(self.accuracy, lift.error + sensitivity * self.precision)
         return LiftResult(
-            x=attrs.evolve(lift, error=error, range=self.range),
+            x=attrs.evolve(lift, error=error, truncation=lift.error, range=self.range),
             value=error,
             certificate=error,
             tolerance=self.accuracy,

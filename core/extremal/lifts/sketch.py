@@ -136,7 +136,7 @@ class Sketch:
         cone = Cone("semidefinite", len(S))
         self._blocks.append((cone, S * triangle(cone.order)[2], None))
 
-    def lift(self, *, error: float = 0.0, range: tuple[float, float] | None = None) -> Lift:
+    def lift(self, *, error: float = 0.0) -> Lift:
         """The data of all that was written down."""
         from scipy import sparse
 
@@ -152,4 +152,4 @@ class Sketch:
             (weights, (np.concatenate(rows), columns)), shape=(int(starts[-1]), self._columns)
         )
         A, b, replaced, _ = substitute(whole[:, 1:], whole[:, :1].toarray().ravel(), cones, inner)
-        return Lift(A, b, replaced, self._shapes, error=error, range=range)
+        return Lift(A, b, replaced, self._shapes, error=error)

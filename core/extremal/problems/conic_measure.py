@@ -13,6 +13,7 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
 
+from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
 from extremal.linalg import norm
 from extremal.problems.conic_model import dense, exclusively, marked
@@ -160,7 +161,7 @@ class _Point:
             )
             yield _power(W, alpha, values[1].ravel())
         else:
-            raise NotImplementedError(f"the violation of a {name} constraint cannot be measured")
+            raise InputError(f"problem has a {name} constraint, whose violation cannot be measured")
 
     def attributes(self, variable: cp.Variable) -> Iterator[tuple[Array, Array]]:
         """Signs, bounds, symmetry, definiteness and whole entries."""

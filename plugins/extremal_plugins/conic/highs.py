@@ -1,5 +1,7 @@
 """HiGHS, for linear programs with or without integers."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import attrs
 import highspy
 import numpy as np
@@ -11,6 +13,9 @@ from extremal_plugins.conic.backends import Outcome, Search
 FINEST = 1e-10
 """The least tolerance that HiGHS accepts."""
 
+FIRST_SHARE = 0.8
+"""Of a time limit, for the first search. The rest makes a feasible point of what it finds."""
+
 
 @attrs.define
 class Highs:
@@ -19,6 +24,7 @@ class Highs:
     context: ex.Context
     tolerance: float
     _basis: highspy.HighsBasis | None = None
+    _searched: bool = False
 
     def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
         if search is not None:
@@ -52,11 +58,12 @@ class Highs:
             "mip_abs_gap": search.gap * search.unit,
             "mip_feasibility_tolerance": max(search.tolerance, FINEST),
         }
+        if not self._searched:
+            options["time_limit"], self._searched = FIRST_SHARE * self.context.remaining, True
         highs = self._loaded(program, True, options)
         if search.start is not None:
             highs.setSolution(len(search.start), program.integers.astype(np.int32), search.start)
-        highs.cbMipInterrupt.subscribe(self._listen)
-        highs.run()
+        self._run_watched(highs)
         if (verdict := _verdict(highs)) is not None:
             return verdict
         found = highs.getSolution()
@@ -64,9 +71,14 @@ class Highs:
             return Outcome("failed")
         return Outcome("solved", np.array(found.col_value), bound=highs.getInfo().mip_dual_bound)
 
-    def _listen(self, event: highspy.HighsCallbackEvent) -> None:
-        """Python sees Ctrl-C only while it runs, so a long search calls back."""
-        event.interrupt(self.context.halted is not None)
+    def _run_watched(self, highs: highspy.Highs) -> None:
+        """HiGHS would swallow Ctrl-C, so it runs in another thread and this one listens."""
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self.context.halted)))
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(highs.run).result()
+            except KeyboardInterrupt:
+                self.context.halt(ex.Status.INTERRUPTED)
 
     def _loaded(
         self, program: ConeProgram, integers: bool, options: dict[str, float | str]

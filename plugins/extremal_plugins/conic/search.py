@@ -1,107 +1,52 @@
-"""Programs with integers: outer approximation, and branching on the logarithms of integers."""
+"""Programs with integers, by outer approximation."""
 
-import heapq
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 import extremal as ex
-from extremal.lifts import ConeProgram
+from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Search
 from extremal_plugins.conic.frames import Frame
-from extremal_plugins.conic.matrices import Indices
-from extremal_plugins.conic.relaxation import Relaxation, Step
+from extremal_plugins.conic.matrices import csr, stacked, times
+from extremal_plugins.conic.method import Method
+from extremal_plugins.conic.relaxation import Step
 
 ROUGH = 1e-2
 """The error to which the relaxation without integers is solved: it only places the lifts."""
-
-MOST_ROUNDS = 60
-"""For one program whose integers are fixed."""
 
 INTEGRALITY = (1e-6, 1e-8, 1e-9)
 """The tolerances of the search. A finer one is taken when the search offers a point again."""
 
 
-def fixed(program: ConeProgram, columns: Indices, values: ex.Array) -> ConeProgram:
-    """With these entries of x put in as numbers. Their columns stay, and are empty."""
-    x, others = np.zeros(len(program.c)), np.ones(len(program.c))
-    x[columns], others[columns] = values, 0
-    A = sparse.csr_array(program.A @ sparse.diags_array(others))
-    A.eliminate_zeros()
-    b, terms = program.A @ x + program.b, abs(program.A) @ np.abs(x) + np.abs(program.b)
-    b[np.abs(b) <= 1e-13 * terms] = 0  # Rounding must not make a tight row infeasible.
-    return attrs.evolve(
-        program,
-        c=program.c * others,
-        offset=program.offset + float(program.c @ x),
-        A=A,
-        b=b,
-        integers=np.setdiff1d(program.integers, columns),
-        logarithms=np.setdiff1d(program.logarithms, columns),
-    )
+def steps(method: Method, program: ConeProgram) -> Iterator[Step]:
+    """Better and better answers, with or without integers, until there is nothing more to try."""
+    if len(program.integers):
+        return _Approximation(method, _off_the_poles(program)).steps()
+    return method.relax(program, False).rounds(program, method.scale)
 
 
-@attrs.frozen
-class Method:
-    """Solves cone programs through their relaxations."""
+def _off_the_poles(program: ConeProgram) -> ConeProgram:
+    """With z ≥ its least positive value, where y > 0 is constant and z takes values on a lattice.
 
-    context: ex.Context
-    tol: float
-    relax: Callable[[ConeProgram, bool], Relaxation]
-    """A new relaxation of a program: the one that is searched, or the one without integers."""
-    scale: Callable[[float], float]
-    violation: Callable[[ex.Array], float]
-    """Of the original constraints."""
-
-    def steps(self, program: ConeProgram) -> Iterator[Step]:
-        """Better and better answers. It ends when it has nothing more to try."""
-        if len(program.logarithms):
-            return _branch(self, program)
-        if len(program.integers):
-            return _Approximation(self, program).steps()
-        return self.relax(program, False).rounds(program, self.scale)
-
-    def settle(self, steps: Iterator[Step], good: Callable[[Step], bool]) -> Step:
-        """The first step that is good or has a verdict, or else the best."""
-        best = Step()
-        for step in itertools.islice(steps, MOST_ROUNDS):
-            if step.status is not None or good(step):
-                return step
-            best = step if step.error <= best.error else best
-            if self.context.halted:
-                break
-        return best
-
-    def complete(
-        self,
-        program: ConeProgram,
-        columns: Indices,
-        values: ex.Array,
-        steps: Callable[[ConeProgram], Iterator[Step]],
-    ) -> tuple[Step, float]:
-        """The best point with these entries, and its objective; infinite if it is not feasible."""
-
-        def filled(step: Step) -> Step:
-            if step.x is not None:
-                step.x[columns] = values
-            return step
-
-        def meets(step: Step, tol: float) -> bool:
-            return step.x is not None and step.error <= tol and self.violation(step.x) <= tol
-
-        found = map(filled, steps(fixed(program, columns, values)))
-        step = self.settle(found, lambda step: meets(step, self.tol / 10))
-        if step.x is None or not meets(step, self.tol):
-            return step, math.inf
-        return step, float(program.c @ step.x + program.offset)
-
-    def report(self, x: ex.Array | None, level: float, bound: float) -> Step:
-        bound = min(bound, level)
-        return Step(x, bound, math.inf if x is None else (level - bound) / self.scale(level))
+    No polyhedron cuts off z = 0, where the logarithm is −∞, so a search might offer it for ever.
+    """
+    z, A, b = program.starts("exponential") + 2, program.A, program.b
+    whole = np.isin(np.arange(len(program.c)), program.integers)
+    z = z[(np.diff(A.indptr)[z - 1] == 0) & (b[z - 1] > 0) & (np.diff(A.indptr)[z] > 0)]
+    rows, offsets = [], []
+    for row in z[times(abs(A), (~whole).astype(float))[z] == 0]:
+        slopes = np.abs(A.data[A.indptr[row] : A.indptr[row + 1]])
+        step = float(np.gcd.reduce(slopes.astype(int)) if not (slopes % 1).any() else slopes.min())
+        if step > 0 and not (slopes % step).any():
+            rows.append(csr(A[[row]] / step))
+            offsets.append(-math.floor(-b[row] / step) - 1.0)
+    if not rows:
+        return program
+    cones = (*program.cones, Cone("nonnegative", 1, len(rows)))
+    return attrs.evolve(program, A=stacked(A, *rows), b=np.append(b, offsets), cones=cones)
 
 
 class _Approximation:
@@ -177,57 +122,3 @@ class _Approximation:
         program, master = self.program, self.master
         master.reframe(program, Frame.balanced(program, master.frame.centres(program)))
         return master.solve(program, search).claim == "infeasible"
-
-
-def _branch(method: Method, program: ConeProgram) -> Iterator[Step]:
-    """Branch and bound, best first. In logarithms a whole number is no linear constraint."""
-    columns, order = program.logarithms, itertools.count()
-    best, level, settled, tried = None, math.inf, math.inf, dict[bytes, float]()
-    nodes = [(-math.inf, next(order), np.ones(len(columns)), np.full(len(columns), np.inf))]
-    yield Step()
-    while nodes:
-        bound, _, low, high = heapq.heappop(nodes)
-        node = _within(program, low, high)
-        step = method.settle(method.steps(node), lambda step: step.error <= method.tol / 10)
-        if step.status is ex.Status.UNBOUNDED:
-            yield step
-        if step.status is not ex.Status.INFEASIBLE:
-            bound = max(bound, _bound(node, step, method.tol))
-            guess = low if step.x is None else np.clip(np.exp(step.x[columns]), low, high)
-            if (values := np.rint(guess)).tobytes() not in tried:
-                point, found = method.complete(program, columns, np.log(values), method.steps)
-                tried[values.tobytes()] = found
-                best, level = (point.x, found) if found < level else (best, level)
-            if (low == high).all() or bound >= level - method.tol / 2:
-                settled = min(settled, bound)
-            else:
-                for child in _split(guess, low, high):
-                    heapq.heappush(nodes, (bound, next(order), *child))
-        lowest = min(settled, nodes[0][0] if nodes else math.inf)
-        if best is None and lowest == math.inf:
-            yield Step(status=ex.Status.INFEASIBLE)
-        yield method.report(best, level, lowest)
-
-
-def _bound(program: ConeProgram, step: Step, tol: float) -> float:
-    if step.x is None or not isinstance(step.proof, np.ndarray):
-        return float(step.proof)
-    bound, doubt, residual = program.proof(step.x, step.proof)
-    return bound - doubt if residual <= tol else -math.inf
-
-
-def _within(program: ConeProgram, low: ex.Array, high: ex.Array) -> ConeProgram:
-    """The relaxation in which the whole numbers of a geometric program lie between bounds."""
-    columns, tight = program.logarithms, low == high
-    bounded = attrs.evolve(
-        program.within(columns, np.log(low), np.log(high)), logarithms=columns[:0]
-    )
-    return fixed(bounded, columns[tight], np.log(low[tight]))
-
-
-def _split(guess: ex.Array, low: ex.Array, high: ex.Array) -> Iterator[tuple[ex.Array, ex.Array]]:
-    """Two halves, cut at the entry that rounding would change by the largest factor."""
-    k = np.argmax(np.where(low < high, np.abs(np.log(np.rint(guess) / guess)), -1))
-    last, chosen = min(math.floor(guess[k]), high[k] - 1), np.arange(len(low)) == k
-    yield low, np.where(chosen, last, high)
-    yield np.where(chosen, last + 1, low), high

@@ -12,12 +12,12 @@ from scipy import sparse
 import extremal as ex
 from extremal.kit import Iterate, drive, inputs
 from extremal.lifts import Cone, ConeProgram, Lift, LiftRequest
-from extremal_plugins.conic import polyhedra, rays
+from extremal_plugins.conic import branching, polyhedra, rays
 from extremal_plugins.conic.backends import Backend, Clarabel, Named
 from extremal_plugins.conic.frames import Frame
 from extremal_plugins.conic.matrices import times
+from extremal_plugins.conic.method import Method
 from extremal_plugins.conic.relaxation import Relaxation, Step
-from extremal_plugins.conic.search import Method
 
 POLISH = 5
 """The most rounds that follow a converged one, for a small objective or a large constraint."""
@@ -143,7 +143,7 @@ class _Run:
 
     def _results(self) -> Iterator[tuple[ex.ConicResult, ex.Status | None]]:
         """Each step as the original problem judges it."""
-        steps, ray = self.method.steps(self.program), False
+        steps, ray = branching.steps(self.method, self.program), False
         for step in steps:
             if ray := step.status is ex.Status.UNBOUNDED:
                 break
@@ -188,7 +188,7 @@ class _Run:
             )
 
         for bounded in (attrs.evolve(program, c=0 * program.c, offset=0), rays.capped(program)):
-            step = method.settle(method.steps(bounded), feasible)
+            step = method.settle(branching.steps(method, bounded), feasible)
             if step.status is ex.Status.INFEASIBLE:
                 return step.status
             if step.x is not None and feasible(step):
