@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+FAMILIES ?= hopf lqr maxplus pulses conic reach study
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.installed
-	$(BIN)/python examples/million_points.py
+	$(BIN)/extremal study examples/studies/tour.toml --store tour-results
 
 test: $(VENV)/.installed
 	$(BIN)/python -m pytest
@@ -16,8 +17,15 @@ lint: $(VENV)/.installed
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.hopf
+# Every family runs, also after one fails. `make bench FAMILIES=lqr` runs one.
+bench: $(VENV)/.peers
+	status=0; for family in $(FAMILIES); do \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$family || status=1; \
+	done; exit $$status
+
+$(VENV)/.peers: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	touch $@
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

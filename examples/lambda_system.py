@@ -6,7 +6,7 @@ The design finds the order of STIRAP by itself: the Stokes pulse comes before th
 import numpy as np
 
 import extremal as ex
-from extremal.plots.pulses import pulse
+from extremal.plots import pulse
 
 first, excited, second = np.eye(3)
 pump, stokes = (np.outer(level, excited) + np.outer(excited, level) for level in (first, second))

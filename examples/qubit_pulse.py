@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import extremal as ex
-from extremal.plots.pulses import pulse
+from extremal.plots import pulse
 
 
 def window(t):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import extremal as ex
-from extremal.plots.lqr import convergence
+from extremal.plots import convergence
 
 n, m, iterations = 100, 10, 100
 rng = np.random.default_rng(0)

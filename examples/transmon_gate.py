@@ -4,7 +4,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.files import write_result
-from extremal.plots.pulses import pulse
+from extremal.plots import pulse
 
 n, duration, anharmonicity = np.arange(4), 8.0, -2 * np.pi * 0.25
 a = np.diag(np.sqrt(n[1:]), 1)

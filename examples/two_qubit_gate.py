@@ -3,7 +3,7 @@
 import numpy as np
 
 import extremal as ex
-from extremal.plots.pulses import pulse
+from extremal.plots import pulse
 
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 one = np.eye(2)

@@ -2,10 +2,14 @@
 
 import re
 import runpy
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
+
+from extremal.cli import main
+from extremal.study import read_study, run_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -38,8 +42,6 @@ def test_an_example_prints_or_draws_something(example, tmp_path, capsys):
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
 def test_an_example_file_is_solved(file):
-    from extremal.cli import main
-
     assert main(["solve", str(file)]) == 0
 
 
@@ -47,3 +49,17 @@ def test_an_example_file_is_solved(file):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+)(?:#[^)]*)?\)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_tour_swaps_implementations_for_every_paper():
+    tour = read_study(ROOT / "examples" / "studies" / "tour.toml")
+    rows = run_study(tour.studies).rows
+    assert [row for row in rows if not row.converged] == []
+    families = Counter(row.family for row in rows)
+    for family in ("HamiltonJacobi", "LQR", "GateSynthesis", "StateTransfer", "Conic"):
+        assert families[family] >= 2
+
+
+def test_the_api_reference_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "api.py"))["page"]()
+    assert page == (ROOT / "docs" / "api.md").read_text("utf-8"), "run: python docs/api.py"

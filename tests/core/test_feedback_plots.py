@@ -3,7 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import extremal as ex
-from extremal.plots.lqr import convergence, landscape
+from extremal.plots import convergence, landscape
 
 INTEGRATOR = ex.LQR(0, 0.5, 1, 1, K0=3)
 

@@ -1,6 +1,17 @@
-"""Plots, which need matplotlib. Each takes an optional `ax`, and returns what it drew on."""
+"""Plots, which need matplotlib. Each takes optional axes, and returns what it drew on."""
 
 from extremal.plots.hopf import level_sets
+from extremal.plots.lqr import convergence, landscape
+from extremal.plots.maxplus import value_slice
+from extremal.plots.pulses import pulse
 from extremal.plots.steering import reachable_set, trajectories
 
-__all__ = ["level_sets", "reachable_set", "trajectories"]
+__all__ = [
+    "convergence",
+    "landscape",
+    "level_sets",
+    "pulse",
+    "reachable_set",
+    "trajectories",
+    "value_slice",
+]
