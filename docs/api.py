@@ -10,7 +10,17 @@ import attrs
 
 import extremal as ex
 
-MODULES = ("", ".study", ".files", ".plots", ".lifts", ".testing", ".kit", ".steering")
+MODULES = (
+    "",
+    ".study",
+    ".files",
+    ".plots",
+    ".lifts",
+    ".testing",
+    ".kit",
+    ".kit.pieces",
+    ".steering",
+)
 
 INTRODUCTION = """# API reference
 

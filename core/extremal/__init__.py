@@ -31,9 +31,24 @@ from extremal.functions import (
     Traits,
 )
 from extremal.polyhedra import HalfSpace, Polyhedron
+from extremal.problems.bundle.importance import Importance, ImportanceResult
+from extremal.problems.bundle.master import BundleMaster, BundleMasterResult
+from extremal.problems.bundle.nonsmooth import Nonsmooth, NonsmoothResult
+from extremal.problems.bundle.pruning import Pruning, PruningResult
 from extremal.problems.closest_point import ClosestPoint, ClosestPointResult
+from extremal.problems.conic.problem import Conic, ConicResult
 from extremal.problems.differentiable import Differentiable
+from extremal.problems.equality import EqualityConstrained, EqualityConstrainedResult
+from extremal.problems.feedback.lqr import LQR, LQRResult
+from extremal.problems.feedback.stabilising import StabilisingGain, StabilisingGainResult
 from extremal.problems.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
+from extremal.problems.maxplus.base import MaxPlusResult
+from extremal.problems.maxplus.gate_synthesis import GateSequence, GateSynthesis, GateValueFunction
+from extremal.problems.maxplus.stored_functions import load_value_function
+from extremal.problems.maxplus.switched_lq import QuadraticValueFunction, SwitchedLQ
+from extremal.problems.maxplus.value_function import ValueFunction
+from extremal.problems.pulses.problems import GatePulse, StateTransfer
+from extremal.problems.pulses.result import PulseResult
 from extremal.problems.smooth import Smooth, SmoothResult
 from extremal.problems.steering.minimum_time import MinimumTime, MinimumTimeResult
 from extremal.problems.steering.reach import Reach, ReachResult
@@ -44,24 +59,19 @@ from extremal.result import Evidence, Record, Result, Status, Verification
 from extremal.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
 from extremal.space import Space
 
-# isort: split
-from extremal._families import conic as _conic
-from extremal._families import lqr as _lqr
-from extremal._families import maxplus as _maxplus
-from extremal._families import pulses as _pulses
-from extremal._families.conic import *  # noqa: F403
-from extremal._families.lqr import *  # noqa: F403
-from extremal._families.maxplus import *  # noqa: F403
-from extremal._families.pulses import *  # noqa: F403
-
 __version__ = "0.1.0"
 
 __all__ = [
+    "LQR",
     "Array",
     "Ball",
     "Box",
+    "BundleMaster",
+    "BundleMasterResult",
     "ClosestPoint",
     "ClosestPointResult",
+    "Conic",
+    "ConicResult",
     "Conjugate",
     "Context",
     "ConvergenceWarning",
@@ -69,22 +79,34 @@ __all__ = [
     "DeclinedError",
     "Differentiable",
     "Ellipsoid",
+    "EqualityConstrained",
+    "EqualityConstrainedResult",
     "Evidence",
     "ExtremalError",
     "Factory",
     "Function",
+    "GatePulse",
+    "GateSequence",
+    "GateSynthesis",
+    "GateValueFunction",
     "HalfSpace",
     "HalfSquaredNorm",
     "HamiltonJacobi",
     "HamiltonJacobiResult",
     "Implementation",
+    "Importance",
+    "ImportanceResult",
     "Indicator",
     "InputError",
+    "LQRResult",
+    "MaxPlusResult",
     "Minimum",
     "MinimumTime",
     "MinimumTimeResult",
     "MissingDependencyError",
     "Negated",
+    "Nonsmooth",
+    "NonsmoothResult",
     "Norm",
     "Oracle",
     "PluginError",
@@ -93,8 +115,12 @@ __all__ = [
     "Problem",
     "Projection",
     "Prox",
+    "Pruning",
+    "PruningResult",
+    "PulseResult",
     "Quadratic",
     "QuadraticNorm",
+    "QuadraticValueFunction",
     "Reach",
     "ReachResult",
     "Record",
@@ -111,20 +137,22 @@ __all__ = [
     "Space",
     "SpectralBall",
     "Spectraplex",
+    "StabilisingGain",
+    "StabilisingGainResult",
+    "StateTransfer",
     "Status",
     "Support",
+    "SwitchedLQ",
     "Traits",
+    "ValueFunction",
     "Verification",
     "default_registry",
     "hookimpl",
     "implementations",
+    "load_value_function",
     "oracle",
     "projection",
     "prox",
     "solve",
     "verify",
 ]
-__all__ += _conic.__all__
-__all__ += _lqr.__all__
-__all__ += _maxplus.__all__
-__all__ += _pulses.__all__

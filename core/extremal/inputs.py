@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -43,6 +44,23 @@ def array(value: object, name: str, *, infinite: bool = False, complex_ok: bool 
             rule = "must not be NaN" if infinite else "must be finite"
             raise InputError(f"{name} {rule}; {first(name, clean, bad)}")
     return clean
+
+
+def operators(value: object, name: str, *, complex_ok: bool = False) -> Array:
+    """The same, from any nesting of lists that may hold sparse matrices and QuTiP objects."""
+    return array(_unwrapped(value, name), name, complex_ok=complex_ok)
+
+
+def _unwrapped(value: object, name: str) -> object:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple | Iterator):
+        return [_unwrapped(item, name) for item in value]
+    if hasattr(value, "full") and hasattr(value, "dims"):
+        if getattr(value, "issuper", False):
+            raise InputError(f"{name} must not be a superoperator; pass operators as collapse")
+        return value.full().conj() if getattr(value, "isbra", False) else value.full()
+    return value.toarray() if hasattr(value, "toarray") else value
 
 
 def first(name: str, values: Array, bad: np.typing.NDArray[np.bool_]) -> str:

@@ -26,6 +26,7 @@ class Registry:
         self._samples: list[Samples] = []
         self._failures: list[str] = []
         self._distributions: dict[str, Distribution | None] = {}
+        self._found: dict[object, tuple[object, list[Implementation]]] = {}
         self._warned: set[str] = set()
 
     @classmethod
@@ -113,10 +114,16 @@ class Registry:
         """The records of a kind that accept a class, best first. This imports no implementation."""
         if kind is not None and kind not in KINDS:
             raise unknown("kind", kind, KINDS)
-        found = [record for record in self._implementations if kind in (None, record.kind)]
-        if cls is not None:
-            found = list(filter(self._accepting(cls), found))
-        return sorted(found, key=lambda r: (KINDS.index(r.kind), -r.priority, r.name, r.target))
+        # The answer can change only with a new plugin, or with a module that has been imported.
+        key, state = (kind, cls), (len(self._implementations), len(sys.modules))
+        known, found = self._found.get(key, (None, []))
+        if known != state:
+            found = [record for record in self._implementations if kind in (None, record.kind)]
+            if cls is not None:
+                found = list(filter(self._accepting(cls), found))
+            found.sort(key=lambda r: (KINDS.index(r.kind), -r.priority, r.name, r.target))
+            self._found[key] = state, found
+        return list(found)
 
     def _accepting(self, cls: type) -> Callable[[Implementation], bool]:
         # Comparing names first spares importing the modules of unrelated families.

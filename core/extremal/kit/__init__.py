@@ -1,4 +1,7 @@
-"""What the authors of algorithms share. Importing it does not import numba."""
+"""What the authors of algorithms share. Importing it does not import numba.
+
+The modules `feedback`, `pieces` and `steering` have what only one family's solvers need.
+"""
 
 from extremal import inputs
 from extremal.frames import Frame, Unwrapped, unwrap
@@ -15,9 +18,6 @@ from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 from extremal.problems.feedback.closed_loop import ClosedLoop
 from extremal.problems.feedback.plant import Plant
-from extremal.problems.maxplus import MaxPlus
-from extremal.problems.nonsmooth import Proof
-from extremal.problems.pieces import Indices, Pieces, blocks, coordinates
 
 __all__ = [
     "EPSILON",
@@ -25,28 +25,22 @@ __all__ = [
     "ClosedLoop",
     "Frame",
     "Index",
-    "Indices",
     "Iterate",
     "Kernel",
     "Lanes",
     "Linked",
     "Map",
     "Mask",
-    "MaxPlus",
-    "Pieces",
     "Plant",
     "Point",
-    "Proof",
     "Run",
     "Spectrum",
     "Unwrapped",
     "armijo",
     "available_threads",
-    "blocks",
     "chunks",
     "compiled",
     "compiled_if_possible",
-    "coordinates",
     "drive",
     "dual_exponent",
     "evaluate",

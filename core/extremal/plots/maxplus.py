@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from extremal import inputs
 from extremal.errors import InputError
 from extremal.plots.canvas import Plane, axes_or_new
-from extremal.problems.gate_synthesis import GateValueFunction
-from extremal.problems.switched_lq import QuadraticValueFunction
-from extremal.problems.value_function import symmetric_matrices
+from extremal.problems.maxplus.gate_synthesis import GateValueFunction
+from extremal.problems.maxplus.switched_lq import QuadraticValueFunction
+from extremal.problems.maxplus.value_function import symmetric_matrices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

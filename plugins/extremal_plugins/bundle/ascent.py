@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import coordinates, norm
+from extremal.kit import norm
+from extremal.kit.pieces import coordinates
 from extremal_plugins.bundle.metrics import Metrics
 
 GROWTH, LONGEST = 4.0, 1e6

@@ -13,7 +13,8 @@ import cvxpy as cp
 import numpy as np
 
 import extremal as ex
-from extremal.kit import coordinates, inputs, norm
+from extremal.kit import inputs, norm
+from extremal.kit.pieces import coordinates
 from extremal_plugins.bundle.ascent import half_width
 from extremal_plugins.bundle.metrics import Metrics, collect
 

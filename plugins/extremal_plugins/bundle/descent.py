@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, Iterate, Proof, drive, norm
+from extremal.kit import EPSILON, Iterate, drive, norm
+from extremal.kit.pieces import Proof
 from extremal_plugins.bundle.cuts import Cuts, Evaluation, stacked
 from extremal_plugins.bundle.master import Proximal
 from extremal_plugins.bundle.proximity import Proximity, Trial

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import extremal as ex
-from extremal.kit import coordinates
+from extremal.kit.pieces import coordinates
 from extremal_plugins.bundle.geometry import BALL, CUBE, SIMPLEX, SPECTRAL_BALL, SPECTRAPLEX
 
 

@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, compiled, coordinates, inputs, norm
+from extremal.kit import EPSILON, compiled, inputs, norm
+from extremal.kit.pieces import coordinates
 from extremal_plugins.bundle import quadratic
 
 NEWTON_STEPS, SEARCH_STEPS, RADIUS_STEPS = 60, 40, 60

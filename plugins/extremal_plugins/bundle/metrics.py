@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Indices, Iterate, drive, in_threads, worst
+from extremal.kit import Iterate, drive, in_threads, worst
+from extremal.kit.pieces import Indices
 
 
 class Metrics(NamedTuple):

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, Indices
+from extremal.kit import EPSILON
+from extremal.kit.pieces import Indices
 
 DEPENDENT = 64 * EPSILON
 """The share of a slope's length outside the span of the others that is put down to rounding."""

@@ -10,7 +10,8 @@ import numpy as np
 from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import Iterate, MaxPlus, drive, inputs
+from extremal.kit import Iterate, drive, inputs
+from extremal.kit.pieces import MaxPlus
 from extremal_plugins.maxplus.memory import available_memory, check_room
 
 T = TypeVar("T")

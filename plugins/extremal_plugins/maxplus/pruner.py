@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Indices, coordinates, norm
+from extremal.kit import norm
+from extremal.kit.pieces import Indices, coordinates
 
 SAME = 1e-12
 """The relative difference of slopes below which pieces are examined as twins."""

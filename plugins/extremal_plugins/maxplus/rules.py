@@ -8,7 +8,8 @@ import numpy as np
 from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import Indices, coordinates, inputs
+from extremal.kit import inputs
+from extremal.kit.pieces import Indices, coordinates
 from extremal_plugins.maxplus.pruner import Pruner
 
 ROUGH = 1e-3

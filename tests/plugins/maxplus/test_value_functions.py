@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import extremal as ex
-from extremal.plots.maxplus import value_slice
+from extremal.plots import value_slice
 
 X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from extremal import inputs
 from extremal.linalg import relative
 from extremal.problems.batch import worst
-from extremal.problems.pieces import Indices, Pieces
-from extremal.problems.value_function import System, ValueFunction
+from extremal.problems.bundle.pieces import Indices, Pieces
+from extremal.problems.maxplus.value_function import System, ValueFunction
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
 

@@ -12,7 +12,7 @@ from extremal import inputs
 from extremal.api import projection
 from extremal.linalg import relative
 from extremal.problems.batch import SLACK, worst
-from extremal.problems.pieces import Indices, Pieces, read_indices
+from extremal.problems.bundle.pieces import Indices, Pieces, read_indices
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
 from extremal.sets import ConvexSet

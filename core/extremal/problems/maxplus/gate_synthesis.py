@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.problems.importance import defect
-from extremal.problems.maxplus import MaxPlus
-from extremal.problems.pieces import Indices, blocks
-from extremal.problems.pruning import read_keep
-from extremal.problems.value_function import (
+from extremal.problems.bundle.importance import defect
+from extremal.problems.bundle.pieces import Indices, blocks
+from extremal.problems.bundle.pruning import read_keep
+from extremal.problems.maxplus.base import MaxPlus
+from extremal.problems.maxplus.value_function import (
     STATES,
     System,
     ValueFunction,
     read_matrices,
-    read_operators,
     symmetric_matrices,
 )
 from extremal.protocols import Array
@@ -123,7 +122,7 @@ class GateValueFunction(ValueFunction):
     system: Gates
 
     def __call__(self, target: ArrayLike, /) -> Array:
-        given = read_operators(target, "target", complex_ok=True)
+        given = inputs.operators(target, "target", complex_ok=True)
         values = self._measure(self.system.read(given, "target"), up_to_phase=False)[2]
         return values if given.ndim > 2 else values[0]
 

@@ -13,7 +13,7 @@ from extremal import inputs
 from extremal.errors import InputError
 from extremal.linalg import relative
 from extremal.problems.batch import SLACK, BatchResult, judge, worst
-from extremal.problems.pieces import Indices, Pieces, read_indices
+from extremal.problems.bundle.pieces import Indices, Pieces, read_indices
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 from extremal.sets import MEMBERSHIP, ConvexSet, SpectralBall

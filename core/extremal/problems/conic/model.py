@@ -18,7 +18,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from extremal.errors import InputError, describe, unknown
-from extremal.problems.conic_form import standard_form
+from extremal.problems.conic.form import standard_form
 from extremal.protocols import Array
 
 _LOCK = threading.RLock()

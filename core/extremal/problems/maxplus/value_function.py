@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.problems.pieces import Indices, Pieces
+from extremal.problems.bundle.pieces import Indices, Pieces
 from extremal.protocols import Array
 from extremal.sets import ConvexSet
 
@@ -131,20 +131,14 @@ class ValueFunction(abc.ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store it for `load_value_function`. If that fails, an earlier file stays as it was."""
-        from extremal.problems.stored_functions import write_value_function
+        from extremal.problems.maxplus.stored_functions import write_value_function
 
         write_value_function(self, path)
 
 
-def read_operators(value: object, name: str, *, complex_ok: bool = False) -> Array:
-    """An array from numbers, or from one or a list of QuTiP operators or sparse matrices."""
-    plain = [_dense(item) for item in value] if isinstance(value, list | tuple) else _dense(value)
-    return inputs.array(plain, name, complex_ok=complex_ok)
-
-
 def read_matrices(value: object, name: str, *, complex_ok: bool = False) -> Array:
     """A stack of square matrices of one size, from a list of them or from a single one."""
-    stack = read_operators(value, name, complex_ok=complex_ok)
+    stack = inputs.operators(value, name, complex_ok=complex_ok)
     stack = stack.reshape(-1, 1, 1) if stack.ndim < 2 else stack[None] if stack.ndim == 2 else stack
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
         raise InputError(f"{name} must be square matrices of one size; its shape is {stack.shape}")
@@ -155,8 +149,3 @@ def symmetric_matrices(value: object, name: str, *, complex_ok: bool = False) ->
     """The same, of symmetric or Hermitian matrices."""
     stack = enumerate(read_matrices(value, name, complex_ok=complex_ok))
     return np.array([inputs.symmetric(M, f"{name}[{k}]", complex_ok=complex_ok) for k, M in stack])
-
-
-def _dense(matrix: object) -> object:
-    convert = getattr(matrix, "full", None) or getattr(matrix, "toarray", None)
-    return convert() if callable(convert) else matrix

@@ -16,7 +16,7 @@ from cvxpy.atoms.atom import Atom
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
 from extremal.linalg import norm
-from extremal.problems.conic_model import dense, exclusively, marked
+from extremal.problems.conic.model import dense, exclusively, marked
 from extremal.protocols import Array
 
 CANCELLATION = 1e-4

@@ -14,7 +14,7 @@ from extremal.api import projection
 from extremal.errors import InputError
 from extremal.linalg import norm, relative
 from extremal.problems.batch import SLACK
-from extremal.problems.pieces import coordinates, mixture
+from extremal.problems.bundle.pieces import coordinates, mixture
 from extremal.protocols import Array, Projection
 from extremal.result import Evidence, Result, Status
 from extremal.sets import FAR, MEMBERSHIP, ConvexSet

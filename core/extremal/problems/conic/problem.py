@@ -21,7 +21,7 @@ from extremal.selection import require
 if TYPE_CHECKING:
     import cvxpy
 
-    from extremal.problems.conic_model import Model
+    from extremal.problems.conic.model import Model
 
 FINEST = 1e-10
 """No cone solver in double precision proves more."""
@@ -114,7 +114,7 @@ class Conic:
         require("cvxpy", "Conic")
         import cvxpy
 
-        from extremal.problems.conic_model import Model
+        from extremal.problems.conic.model import Model
 
         if not isinstance(cvxpy_problem, cvxpy.Problem):
             raise InputError(f"problem must be a cvxpy.Problem; it is {cvxpy_problem!r:.60}")
@@ -135,7 +135,7 @@ class Conic:
 
     @property
     def _model(self) -> Model:
-        from extremal.problems.conic_model import Model, settings
+        from extremal.problems.conic.model import Model, settings
 
         if self._compiled[0].settings != settings(self.problem):
             self._compiled[0] = Model(self.problem)
@@ -188,7 +188,7 @@ class Conic:
     def _judged(
         self, values: list[Array], point: Array, proof: Array | float, tol: float, otherwise: Status
     ) -> ConicResult:
-        from extremal.problems.conic_measure import measure
+        from extremal.problems.conic.measure import measure
 
         model = self._model
         value, violation, absolute = measure(self.problem, values, model.geometric)
@@ -219,7 +219,7 @@ class Conic:
         """For solvers: set the values, dual values and status on the cvxpy objects."""
         import cvxpy
 
-        from extremal.problems.conic_model import exclusively
+        from extremal.problems.conic.model import exclusively
 
         model, found = self._model, np.isfinite(result.point).all()
         statuses = {Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
@@ -275,7 +275,7 @@ def _restored(*fields: object) -> Conic:
 
 def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None) -> Cones:
     """The cones to use, once it is clear that the solver can do its part."""
-    from extremal.problems.conic_model import abilities
+    from extremal.problems.conic.model import abilities
 
     kinds, whole = {cone.kind for cone in program.cones}, bool(len(program.integers))
     able = {"second-order", "semidefinite"} if solver is None else abilities(solver, whole)

@@ -15,7 +15,7 @@ from extremal.api import projection
 from extremal.errors import InputError
 from extremal.linalg import norm, relative
 from extremal.problems.batch import SLACK
-from extremal.problems.pieces import mixture
+from extremal.problems.bundle.pieces import mixture
 from extremal.protocols import Array, Projection
 from extremal.result import Evidence, Result
 from extremal.sets import MEMBERSHIP, ConvexSet

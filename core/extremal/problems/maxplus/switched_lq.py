@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.problems.maxplus import MaxPlus
-from extremal.problems.pieces import Indices, blocks
-from extremal.problems.pruning import read_keep
-from extremal.problems.riccati_flow import RiccatiFlow, is_semidefinite
-from extremal.problems.value_function import (
+from extremal.problems.bundle.pieces import Indices, blocks
+from extremal.problems.bundle.pruning import read_keep
+from extremal.problems.maxplus.base import MaxPlus
+from extremal.problems.maxplus.riccati_flow import RiccatiFlow, is_semidefinite
+from extremal.problems.maxplus.value_function import (
     STATES,
     System,
     ValueFunction,

@@ -10,9 +10,9 @@ import numpy as np
 
 from extremal import inputs
 from extremal.errors import InputError
-from extremal.problems.gate_synthesis import Gates, GateValueFunction
-from extremal.problems.switched_lq import Modes, QuadraticValueFunction
-from extremal.problems.value_function import System, ValueFunction
+from extremal.problems.maxplus.gate_synthesis import Gates, GateValueFunction
+from extremal.problems.maxplus.switched_lq import Modes, QuadraticValueFunction
+from extremal.problems.maxplus.value_function import System, ValueFunction
 from extremal.protocols import Array
 
 VERSION = 1

@@ -1,1 +1,0 @@
-"""The public names of each family of problems, which `extremal` exports."""

@@ -1,0 +1,1 @@
+"""Value functions as the best of finitely many pieces: gate synthesis and switched systems."""
