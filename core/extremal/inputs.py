@@ -56,7 +56,7 @@ def _unwrapped(value: object, name: str) -> object:
         value = value.tolist()
     if isinstance(value, list | tuple | Iterator):
         return [_unwrapped(item, name) for item in value]
-    if hasattr(value, "full") and hasattr(value, "dims"):
+    if hasattr(value, "full"):
         if getattr(value, "issuper", False):
             raise InputError(f"{name} must not be a superoperator; pass operators as collapse")
         return value.full().conj() if getattr(value, "isbra", False) else value.full()
