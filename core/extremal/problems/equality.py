@@ -53,6 +53,10 @@ class Elimination:
         self._constraint, self._jacobian, self._state0 = constraint, jacobian, state0
         self._last: tuple[bytes, Array] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """The remembered state is no part of the problem."""
+        return {**vars(self), "_last": None}
+
     def gradients(self, state: Array, x: Array) -> tuple[Array, Array]:
         """∂f/∂state and ∂f/∂x, flat."""
         first, second = _pair(self._gradient(state.copy(), x.copy()), "gradient")
