@@ -1,9 +1,10 @@
 import math
+import time
 
 import pytest
 
 import extremal as ex
-from extremal.kit import Iterate, drive
+from extremal.kit import Iterate, drive, in_threads
 
 
 def run(values, context=None, max_iter=100):
@@ -47,3 +48,16 @@ def test_progress_follows_the_digits_gained():
     fractions = []
     run([100, 10, 1, 0.1], ex.Context(progress=fractions.append))
     assert fractions == pytest.approx([0, 1 / 3, 2 / 3, 1])
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_threads_do_each_task_once_and_answer_in_order(threads):
+    done = []
+
+    def work(task):
+        time.sleep(task % 3 / 1000)
+        done.append(task)
+        return -task
+
+    assert list(in_threads(work, range(40), threads)) == [-task for task in range(40)]
+    assert sorted(done) == list(range(40))

@@ -26,8 +26,15 @@ def in_threads(work: Callable[[S], T], tasks: Sequence[S], threads: int) -> Iter
     if min(threads, len(tasks)) <= 1:
         yield from map(work, tasks)
         return
-    pool = ThreadPoolExecutor(min(threads, len(tasks)), thread_name_prefix="extremal")
+    pool = ThreadPoolExecutor(min(threads, len(tasks)) - 1, thread_name_prefix="extremal")
     try:
-        yield from pool.map(work, tasks)
+        futures = [pool.submit(work, task) for task in tasks]
+        # The caller is one of the threads: it is awake and on a core, where a new one may queue.
+        untried, own = iter(range(len(tasks))), dict[int, T]()
+        for index, future in enumerate(futures):
+            while not future.done() and (other := next(untried, None)) is not None:
+                if futures[other].cancel():
+                    own[other] = work(tasks[other])
+            yield own.pop(index) if index in own else future.result()
     finally:
         pool.shutdown(cancel_futures=True)
