@@ -4,7 +4,8 @@ import enum
 import hashlib
 import sys
 from collections.abc import Iterator, Mapping
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 
@@ -18,27 +19,29 @@ def fingerprint(value: object) -> str:
     An object with a method `fingerprint()` speaks for itself.
     """
     digest = hashlib.sha256()
-    for token in _tokens(value, []):
+    for token in _tokens(value, {}):
         digest.update(b"%d:" % len(token))
         digest.update(token)
     return digest.hexdigest()
 
 
-def _tokens(value: object, parents: list[int]) -> Iterator[bytes]:
+def _tokens(value: object, met: dict[int, object]) -> Iterator[bytes]:
+    """`met` holds what encloses the value, and all code so far, which many paths may lead to."""
     if value is None or isinstance(value, str | bytes | int | float | complex | enum.Enum):
         yield repr(value).encode(errors="backslashreplace")
     elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
-    elif id(value) in parents:
-        yield b"cycle %d" % parents.index(id(value))
+    elif id(value) in met:
+        yield b"again %d" % list(met).index(id(value))
     else:
-        parents.append(id(value))
+        met[id(value)] = value
         yield b"(" + type(value).__qualname__.encode()
         for part in _parts(value):
-            yield from _tokens(part, parents)
+            yield from _tokens(part, met)
         yield b")"
-        parents.pop()
+        if not isinstance(value, type | FunctionType):
+            del met[id(value)]
 
 
 def _parts(value: object) -> list[object]:
@@ -77,17 +80,41 @@ def _parts_of_code(value: type | FunctionType | MethodType | CodeType | ModuleTy
     if _is_library(value.__module__):
         return [*name, *_captured(value)] if isinstance(value, FunctionType) else [*name]
     if isinstance(value, type):
-        members = (m.fget if isinstance(m, property) else m for m in vars(value).values())
-        methods = (m for m in members if isinstance(m, FunctionType))
-        written = [m for m in methods if m.__name__ == "__call__" or m.__name__[:2] != "__"]
-        return [*name, value.__bases__, *written]
-    named = [value.__globals__.get(key) for key in _names(value.__code__)]
-    return [value.__code__, *_captured(value), *named]
+        return [*name, value.__bases__, *_members(value)]
+    names = list(dict.fromkeys(_names(value.__code__)))
+    named = [*_captured(value), *map(value.__globals__.get, names)]
+    return [value.__code__, *named, *_through_modules(named, names, set())]
+
+
+def _members(cls: type) -> Iterator[object]:
+    """The constants and methods of a class, without those that Python and attrs generate."""
+    special = ("__call__", "__attrs_post_init__" if attrs.has(cls) else "__init__", "__post_init__")
+    for name, member in vars(cls).items():
+        if name in special or not name.startswith("__"):
+            yield name
+            if isinstance(member, property):
+                yield member.fget
+            else:
+                yield member.func if isinstance(member, cached_property) else member
+
+
+def _through_modules(values: list[object], names: list[str], seen: set[str]) -> Iterator[object]:
+    """What code can reach as `module.name`, in the user's own modules."""
+    for module in values:
+        if isinstance(module, ModuleType) and module.__name__ not in seen:
+            seen.add(module.__name__)
+            if not _is_library(module.__name__):
+                found = list(map(vars(module).get, names))
+                yield from found
+                yield from _through_modules(found, names, seen)
 
 
 def _captured(function: FunctionType) -> list[object]:
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__defaults__, function.__kwdefaults__, *cells]
+    captured: list[object] = [function.__defaults__, function.__kwdefaults__]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # A variable that has no value yet.
+            captured.append(cell.cell_contents)
+    return captured
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -139,4 +139,6 @@ def _row(run: Run, answer: object, versions: Versions) -> Row:
         answer = {**answer._asdict(), "machine": machine()}
     row = attrs.evolve(run.row(), **cast(Mapping[str, object], answer))  # type: ignore[arg-type]
     names = run.names().union(*(names.split(", ") for names in row.used.values()))
+    if row.error is not None:
+        names.add(REFERENCE)
     return attrs.evolve(row, versions=versions.of(names))

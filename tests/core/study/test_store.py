@@ -123,3 +123,42 @@ def test_a_foreign_or_newer_store_is_refused_and_left_alone(script, message, pro
     with pytest.raises(ex.InputError, match=message):
         run_study(Study(problem), store=tmp_path)
     assert file.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "gain = {}",
+        "def gain(): return {}",
+        "class gain: value = {}",
+        "class gain:\n @staticmethod\n def value(): return {}",
+        "class gain:\n @classmethod\n def value(cls): return {}",
+        "class gain:\n def __init__(self): self.value = {}",
+        "import functools\nclass gain:\n @functools.cached_property\n def value(self): return {}",
+    ],
+)
+def test_a_function_changes_with_what_it_names_in_a_module_of_the_user(source):
+    def digest(number):
+        settings = type(sys)("my_settings")
+        exec(source.format(number), vars(settings))
+        return fingerprint(eval("lambda: settings.gain", {"settings": settings, "__name__": "m"}))
+
+    assert digest(1) == digest(1) != digest(2)
+
+
+def test_a_run_that_was_compared_with_the_reference_depends_on_its_version(problem):
+    (row,) = run_study(Study(problem, "projection"), workers=1).rows
+    judges = ex.Registry.discover().records("solver", ex.ClosestPoint)
+    (plugin,) = {record.plugin for record in judges if record.name == "reference"}
+    assert row.error is not None
+    assert f"plugin {plugin}" in row.versions
+
+
+def test_code_that_is_reached_along_many_paths_is_read_once():
+    def digest(number):
+        calls = " + ".join(f"f{k}()" for k in range(30))
+        names = {"__name__": "m", "gain": number}
+        exec("\n".join(f"def f{k}(): return gain + {calls}" for k in range(30)), names)
+        return fingerprint(names["f0"])
+
+    assert digest(1) == digest(1) != digest(2)
