@@ -101,3 +101,13 @@ def test_on_degenerate_systems_the_tube_holds_exactly_the_points_that_arrive(see
     data = A, B, controls, target, 2 * scale * rng.normal(size=(4, n)), 3
     tube, times = solved(ex.Reach(*data, tube=True)), solved(ex.MinimumTime(*data))
     assert np.array_equal(tube.value <= 0, np.isfinite(times.value))
+
+
+@pytest.mark.parametrize(("far", "start"), [(1e9, 0), (1e6, 0), (np.inf, 1e6)])
+def test_a_vast_target_is_not_touched_from_afar(far, start):
+    beyond = ex.Box([start + 2, -far], [far, far])
+    problem = ex.MinimumTime([[0, 1], [0, 0]], [0, 1], ex.Box(-1, 1), beyond, [start, 0], 5)
+    result = ex.solve(problem)
+    assert result.converged
+    assert ex.verify(problem, result).ok
+    assert result.value == pytest.approx([2], rel=2e-5)

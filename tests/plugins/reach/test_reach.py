@@ -200,3 +200,19 @@ def test_the_plots_draw_the_edge_of_the_set_and_each_path():
     assert np.abs(edge).max(axis=1) == pytest.approx(2, abs=1e-6)
     trajectories(ex.solve(problem), ax=ax)
     assert ax.lines[0].get_xdata()[[0, -1]] == pytest.approx([3, 2])
+
+
+def test_a_matrix_that_turns_ragged_is_refused_with_its_time():
+    def A(t):
+        return [[0, 1], [0, 0] if t < 1 else [0]]
+
+    with pytest.raises(ex.InputError, match=r"A\(1\)"):
+        ex.Reach(A, [0, 1], ex.Box(-1, 1), ex.Ball(), [1, 0], 1)
+
+
+@pytest.mark.parametrize("family", [ex.Reach, ex.MinimumTime])
+@pytest.mark.parametrize(("rate", "horizon"), [(1e20, 1), (1e22, 1), (1e300, 1e10)])
+def test_an_angle_that_is_lost_in_rounding_gives_a_status(family, rate, horizon):
+    problem = family([[0, rate], [-rate, 0]], [0, 1], ex.Box(-1, 1), ex.Ball(), [2, 0], horizon)
+    with pytest.warns(ex.ConvergenceWarning):
+        assert not ex.solve(problem).converged

@@ -23,6 +23,9 @@ from extremal.protocols import Array
 from extremal.sets import MEMBERSHIP, ConvexSet
 from extremal.space import Space
 
+MOST_RADIANS = 1e9
+"""Past this angle, rounding spoils the phase and the amplitude of a simulated oscillation."""
+
 Targets: TypeAlias = ConvexSet | Sequence[ConvexSet]
 Proof: TypeAlias = tuple[tuple[Probe, ...], ...]
 """For each target, probes in the order of their times."""
@@ -162,6 +165,7 @@ class Steering:
         (terminal,) = deque(self.simulate(times, signals), maxlen=1) or [self.points]
         level = np.min([Target(each).level(terminal) for each in self.targets], axis=0)
         allowed = (times[:, 0] == 0) & (np.diff(times) >= 0).all(axis=1)
+        allowed &= self.system.frequency * times[:, -1] <= MOST_RADIANS
         parts = np.split(signals, [self.system.m], axis=2)
         for convex_set, part in zip((self.controls, self.disturbances), parts, strict=True):
             if convex_set is not None and len(part):

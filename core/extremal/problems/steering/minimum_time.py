@@ -21,9 +21,15 @@ from extremal.problems.steering.base import (
     Targets,
 )
 from extremal.problems.steering.system import Coefficient
+from extremal.problems.steering.target import Target
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 from extremal.sets import ConvexSet
+
+FARTHEST = 100.0
+"""A point's scale is at most this many times its distance from the target."""
+NEAREST = 1e-4
+"""This share of a point's length is added, to keep an arrival above the rounding of the state."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -95,6 +101,15 @@ class MinimumTime(Steering):
         It lets a single point be a target, and decides a trajectory that only grazes one.
         """
         return max(1e-3 * tol, 1e-12)
+
+    def scales(self) -> Array:
+        """As for `Reach`, but at most 100 times the distance to go, apart from rounding.
+
+        Otherwise a vast target, such as a box with 1e9 for "any", would be touched from afar.
+        """
+        distance = np.min([Target(each).level(self.points) for each in self.targets], axis=0)
+        most = FARTHEST * np.maximum(distance, 0.0) + NEAREST * norm(self.points)
+        return np.asarray(np.minimum(super().scales(), most))
 
     def join(self, results: Sequence[MinimumTimeResult]) -> MinimumTimeResult:
         """The result, from those of consecutive pieces of the points."""

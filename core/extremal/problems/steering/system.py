@@ -89,7 +89,8 @@ class LinearSystem:
 
     def fewest_cells(self, duration: float) -> int:
         """The power of two, from 32 on, that gives a cell at most one radian of any oscillation."""
-        return max(32, 1 << int(self.frequency * duration).bit_length())
+        radians = min(self.frequency * duration, 1 / EPSILON)  # The product may overflow.
+        return max(32, 1 << int(radians).bit_length())
 
     def nodes(self, cells: int) -> Array:
         """A grid on [0, 1] with cells 1/`cells` wide, and narrower towards the end if stiff."""
@@ -170,10 +171,17 @@ def _fill_orbit(orbit: Array, known: int, transition: Array) -> None:
 def _sampled(
     function: Callable[[float], ArrayLike], name: str, times: Array, shape: tuple[int, int, int]
 ) -> Array:
-    # Each value is copied at once, since a function may fill and return one buffer.
-    values = [np.array(function(time)) for time in times.tolist()]
+    values = [_copied(function(time)) for time in times.tolist()]
     try:
         return inputs.shaped(values, name, shape)
     except InputError:
         named = zip(values, (f"{name}({time:g})" for time in times), strict=True)
         return np.array([inputs.shaped(value, label, shape[1:]) for value, label in named])
+
+
+def _copied(value: ArrayLike) -> ArrayLike:
+    """A function may fill and return one buffer. What is no array is left to be refused by name."""
+    try:
+        return np.array(value)
+    except ValueError:
+        return value
