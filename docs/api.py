@@ -19,7 +19,7 @@ MODULES = (
     ".testing",
     ".kit",
     ".kit.pieces",
-    ".steering",
+    ".kit.steering",
 )
 
 INTRODUCTION = """# API reference

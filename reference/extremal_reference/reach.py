@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.steering import Bounds, Plan, Probe, Stretch
+from extremal.kit.steering import Bounds, Plan, Probe, Stretch
 
 CELLS, STEPS, PROBES = 512, 300, 200
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 import extremal as ex
 from extremal import kit
 from extremal.kit import Iterate, inputs
-from extremal.steering import Plan
+from extremal.kit.steering import Plan
 from extremal_plugins.reach.engine import Engine, Shape
 from extremal_plugins.reach.probing import Ask, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together

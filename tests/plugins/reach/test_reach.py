@@ -216,3 +216,11 @@ def test_an_angle_that_is_lost_in_rounding_gives_a_status(family, rate, horizon)
     problem = family([[0, rate], [-rate, 0]], [0, 1], ex.Box(-1, 1), ex.Ball(), [2, 0], horizon)
     with pytest.warns(ex.ConvergenceWarning):
         assert not ex.solve(problem).converged
+
+
+def test_a_vast_target_does_not_loosen_the_tolerance():
+    vast, open_ended = ex.Box([9, -1e9], 1e9), ex.Box([9, -np.inf], np.inf)
+    values = [
+        solved(ex.Reach(OSCILLATOR, PUSH, UNIT, K, [1, 1], 7)).value for K in (vast, open_ended)
+    ]
+    assert values[0] == pytest.approx(values[1], abs=1e-2)

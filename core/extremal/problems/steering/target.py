@@ -8,6 +8,9 @@ from extremal.linalg import norm
 from extremal.protocols import Array
 from extremal.sets import MEMBERSHIP, Ball, ConvexSet
 
+VAST = 100.0
+"""A target counts as at most this many times larger than a point and its distance."""
+
 
 @attrs.frozen(eq=False)
 class Target:
@@ -44,5 +47,9 @@ class Target:
         """The length that tolerances refer to: the distance of each row plus the target's size."""
         axes = np.eye(x.shape[1])
         widths = self.convex_set.support(axes) + self.convex_set.support(-axes)
-        size = norm(x) if np.isinf(widths).any() else widths.max() / 2
-        return np.maximum(self.level(x), 0.0) + size
+        distance = np.maximum(self.level(x), 0.0)
+        if np.isinf(widths).any():
+            return distance + norm(x)
+        # A box with 1e9 for "any" must not make every error look small.
+        most = VAST * (distance + norm(x))
+        return distance + np.minimum(widths.max() / 2, np.where(most > 0, most, np.inf))
