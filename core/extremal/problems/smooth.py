@@ -106,18 +106,20 @@ class Smooth:
     def answer(self, x: Array, *, tol: float, otherwise: Status = Status.STALLED) -> SmoothResult:
         with np.errstate(all="ignore"):
             value = self.objective(x) if np.isfinite(x).all() else math.nan
-            certificate, saddle = self._judge(x, value, tol)
-        status = Status.DEGENERATE if saddle else Status.CONVERGED
+            certificate, flaw = self._judge(x, value, tol)
+        status = Status.DEGENERATE if flaw else Status.CONVERGED
         if not certificate <= tol:
             status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
-        return SmoothResult(x=x, value=value, status=status, certificate=certificate, tolerance=tol)
+        return SmoothResult(
+            x=x, value=value, status=status, certificate=certificate, tolerance=tol, detail=flaw
+        )
 
     def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
         """The length of Newton's step from the point, its curvature, and its value."""
         inputs.shaped_as(result.x, self.shape, "the result's point")
         proven = self.answer(np.asarray(result.x, dtype=float), tol=tol)
         yield Evidence("relative distance to a stationary point", proven.certificate, tol)
-        yield Evidence("directions of negative curvature", proven.status is Status.DEGENERATE, 0)
+        yield Evidence("directions in which the value falls", proven.status is Status.DEGENERATE, 0)
         yield Evidence(
             "error in the value", abs(result.value - proven.value), tol * abs(proven.value)
         )
@@ -128,20 +130,33 @@ class Smooth:
         descent = min(abs(self.objective(self.x0) - reference.value), 1.0)
         return difference and difference / (abs(reference.value) + descent or difference)
 
-    def _judge(self, x: Array, value: float, tol: float) -> tuple[float, bool]:
-        """The certificate, and whether x meets the tolerance at a saddle or a maximum."""
+    def _judge(self, x: Array, value: float, tol: float) -> tuple[float, str]:
+        """The certificate, and why x is no minimum although it meets the tolerance."""
         if not math.isfinite(value) or not np.isfinite(g := self.derivative(x)).all():
-            return math.inf, False
+            return math.inf, ""
         near = self._near(x, value, g)
         if self.domain is None:
             certificate, free = near.distance_along(), np.ones(x.size)
         elif self.domain.excess(x.reshape(self._shape_in(self.domain))) <= MEMBERSHIP:
             certificate, free = near.distance_within(self._projection(self.domain))
         else:
-            return math.inf, False
-        if certificate <= tol and (free.all() or isinstance(self.domain, Box)):
-            certificate = max(certificate, near.distance(free))
-        return certificate, certificate <= tol and self.domain is None and near.is_saddle()
+            return math.inf, ""
+        if not certificate <= tol or not (free.all() or isinstance(self.domain, Box)):
+            return certificate, ""
+        certificate = max(certificate, near.distance(free))
+        return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
+
+    def _flaw(self, near: Neighbourhood, free: Array, tol: float) -> str:
+        if (domain := self.domain) is not None:
+            project, objective = self._projection(domain), near.objective
+            near = attrs.evolve(
+                near, objective=lambda y: objective(y) if (project(y) == y).all() else math.inf
+            )
+        if near.is_saddle(free):
+            return "it is a saddle or a maximum; start elsewhere"
+        if near.is_slope(free, tol):
+            return "the value still falls there, so the gradient is wrong, or it is an inflection"
+        return ""
 
     def _projection(self, domain: ConvexSet) -> Callable[[Array], Array]:
         project, shape = projection(domain), self._shape_in(domain)

@@ -34,6 +34,9 @@ LONGEST = 1e5
 NOTICEABLE = 1e-11
 """The relative fall in the value that rounding does not explain."""
 
+GROWTH = 5
+"""How much further a value must fall over ten times the distance. Noise does not grow."""
+
 SUBSPACE = 20
 RETREATS = 12
 
@@ -84,15 +87,38 @@ class Neighbourhood:
             return math.inf
         return max(float(np.abs(step).max()), self._slide(sizes, step, vectors[curved]))
 
-    def is_saddle(self) -> bool:
-        """Whether the value is seen to fall along a direction of negative curvature."""
-        sizes = self._sizes()
-        values, vectors = self._ritz(sizes, np.random.default_rng(0).normal(size=self.x.shape))
+    def is_saddle(self, free: Array) -> bool:
+        """Whether the value is seen to fall along negative curvature, where `free` is 1."""
+        if not free.any():
+            return False
+        sizes = free * self._sizes()
+        start = free * np.random.default_rng(0).normal(size=self.x.shape)
+        values, vectors = self._ritz(sizes, start)
         if values[0] >= -FLAT * np.abs(values).max():
             return False
         for t in (1e-2, 1e-3, 1e-4):
             ends = (self.objective(self.x + sign * t * sizes * vectors[0]) for sign in (1, -1))
             if max(ends) < self.value + min(values[0] * t**2 / 4, -NOTICEABLE * abs(self.value)):
+                return True
+        return False
+
+    def is_slope(self, free: Array, tol: float) -> bool:
+        """Whether the value falls ever further along a line, well beyond the tolerance.
+
+        This asks nothing of the gradient, so it shows a wrong one, and also an inflection.
+        """
+        lengths = max(tol, PROBE / 100) * np.array([1e2, 1e3, 1e4])
+        if lengths[-1] > 1:
+            return False
+        line = free * self._sizes() * np.random.default_rng(0).uniform(-1, 1, self.x.shape)
+        for direction in (line, -line):
+            least = NOTICEABLE * abs(self.value)
+            for t in lengths:
+                fall = self.value - self.objective(self.x + t * direction)
+                if not fall > least:
+                    break
+                least = GROWTH * fall
+            else:
                 return True
         return False
 

@@ -283,3 +283,39 @@ def test_a_converged_point_verifies_and_is_as_low_as_an_active_set_method_gets(s
         assert result.converged or result.status is ex.Status.ITERATION_LIMIT, name
         assert ex.verify(problem, result).ok == result.converged
         assert not result.converged or result.value / height <= lowest + 1e-10
+
+
+def solved_quietly(problem, name):
+    with warnings.catch_warnings(action="ignore"):
+        return ex.solve(problem, name)
+
+
+@pytest.mark.parametrize("domain", [None, ex.Box(-5, 5)])
+@pytest.mark.parametrize("name", ["quasi-newton", "gradient", "scipy"])
+def test_the_zero_of_a_wrong_gradient_is_no_minimum(name, domain):
+    problem = ex.Smooth(
+        lambda x: np.sum((x - 2) ** 2), lambda x: 2 * (x - 1), [0, 0], domain=domain
+    )
+    result = solved_quietly(problem, name)
+    assert not result.converged
+    assert "the gradient is wrong" in result.message
+    assert not ex.verify(problem, result).ok
+
+
+def test_an_inflection_is_no_minimum():
+    result = solved_quietly(ex.Smooth(lambda x: x[0] ** 3, lambda x: 3 * x**2, 1), "newton")
+    assert result.status is ex.Status.DEGENERATE
+
+
+@pytest.mark.parametrize("domain", [ex.Ball(), ex.Box(-1, 1)])
+def test_a_saddle_inside_a_domain_is_no_minimum(domain):
+    problem = quadratic(np.diag([2.0, -2.0]), [0.5, 0], domain=domain)
+    result = solved_quietly(problem, "gradient")
+    assert result.status is ex.Status.DEGENERATE
+    assert "saddle" in result.message
+    assert not ex.verify(problem, result).ok
+
+
+def test_a_fall_outside_the_domain_does_not_count():
+    problem = ex.Smooth(lambda x: x[0] ** 3, lambda x: 3 * x**2, 0, domain=ex.Box(0, 1))
+    assert ex.solve(problem).converged
