@@ -191,3 +191,10 @@ def test_the_constants_are_refused_outside_the_theorems(plants):
         ex.LQR(-1, 1, 0, 1).smoothness()
     with pytest.raises(ex.InputError, match="K0 must be given"):
         ex.LQR(1, 1, 1, 1).smoothness()
+
+
+def test_the_number_zero_stands_for_a_cross_term_or_a_gain_of_zeros():
+    result = ex.solve(ex.LQR(-I2, I2, 1, 1, N=0, K0=0))
+    assert np.allclose(result.K, (np.sqrt(2) - 1) * I2)
+    with pytest.raises(ex.InputError, match="N must have shape"):
+        ex.LQR(-I2, I2, 1, 1, N=0.5)

@@ -126,7 +126,9 @@ class LQR:
         model: tuple[object, object, object, object] = A, B, C, dt
         if reading.is_system(A):
             if B is not None and Q is not None and R is not None:
-                raise InputError("B must be left out, since A is a state-space model")
+                raise InputError(
+                    "B must be left out, since A is a state-space model; pass a cross term as N="
+                )
             if B is not None:
                 Q, R = B, Q if R is None else R
             model = reading.unpack(A, C, dt)
@@ -142,7 +144,7 @@ class LQR:
             reading.weight(Q, "Q", n),
             reading.weight(R, "R", shape[0]),
             c,
-            inputs.frozen(np.zeros(b.shape) if N is None else inputs.shaped(N, "N", b.shape)),
+            reading.zero_or_shaped(0 if N is None else N, "N", b.shape),
             reading.weight(1 if Sigma is None else Sigma, "Sigma", n),
             free,
             None if K0 is None else reading.read_gain(K0, "K0", free),

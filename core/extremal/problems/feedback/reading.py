@@ -127,9 +127,16 @@ def read_pattern(value: object, shape: tuple[int, int]) -> NDArray[np.bool_]:
     return pattern
 
 
+def zero_or_shaped(value: object, name: str, shape: tuple[int, ...]) -> Array:
+    """A read-only matrix of this shape, for which the number 0 may stand."""
+    values = inputs.array(value, name)
+    is_zero = not values.ndim and not values
+    return inputs.frozen(np.zeros(shape) if is_zero else inputs.shaped(values, name, shape))
+
+
 def read_gain(value: object, name: str, pattern: NDArray[np.bool_]) -> Array:
     """A read-only gain that keeps to the pattern."""
-    K = inputs.shaped(value, name, pattern.shape)
+    K = zero_or_shaped(value, name, pattern.shape)
     if (bad := (K != 0) & ~pattern).any():
         raise InputError(f"{name} must be zero outside the pattern; {inputs.first(name, K, bad)}")
-    return inputs.frozen(K)
+    return K
