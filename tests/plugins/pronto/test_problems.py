@@ -293,3 +293,24 @@ def test_the_plot_shows_the_pulse_and_the_populations():
     with pytest.raises(ex.InputError, match="initial must be below 2"):
         pulse(problem, result, initial=2)
     pyplot.close(above.figure)
+
+
+def test_a_drift_of_zero_leaves_a_rabi_rotation():
+    problem = transfer(drift=0, controls=X)
+    assert problem.infidelity(0.1) == pytest.approx(np.cos(0.1 * TIMES[-1]) ** 2)
+
+
+def test_numbers_and_vectors_may_be_the_matrices_that_files_hold():
+    guess = np.linspace(0, 1, 12)
+    problem = transfer(guess=guess[None], weight=[[1], [2]], bounds=[[3]])
+    assert np.array_equal(problem.guess, np.c_[guess, guess])
+    assert np.array_equal(problem.weight, np.tile([1, 2], (12, 1)))
+    assert np.array_equal(problem.bounds, [[-3, 3], [-3, 3]])
+    assert (transfer(weight=[[2]]).weight == 2).all()
+
+
+@pytest.mark.parametrize("levels", [[[0, 1]], [[0], [1]]])
+def test_levels_may_be_a_row_or_a_column(levels):
+    problem = ex.GatePulse(TRANSMON, DRIVES, X, TIMES, subspace=levels, forbidden=[[2]])
+    assert np.array_equal(problem.subspace, np.eye(3)[:, :2])
+    assert np.array_equal(problem.forbidden, np.diag([0, 0, 1]))

@@ -86,6 +86,9 @@ def hermitian(matrices: Complex, name: str) -> Complex:
 
 def hamiltonians(drift: object, controls: object) -> tuple[Complex, Complex]:
     """The drifts (members, n, n) and the controls (members, m, n, n) of an ensemble."""
+    if isinstance(drift, int | float) and drift == 0:
+        controls = stack(controls, "controls", 2)
+        drift = np.zeros(controls.shape[-2:])
     drifts = hermitian(stack(drift, "drift", 1), "drift")
     n = drifts.shape[-1]
     driven = hermitian(stack(controls, "controls", 2, n), "controls")
@@ -140,16 +143,21 @@ def isometry(columns: Complex, name: str, rule: str) -> Complex:
 
 def kets(given: Complex, name: str, levels: int) -> Complex:
     """Unit vectors as columns, from a list of them or from the numbers of levels."""
-    if given.ndim > 1 and given.size:
+    is_line = given.ndim == 2 and 1 in given.shape and given.size < levels  # as a file holds it
+    if given.ndim > 1 and given.size and not (is_line and _are_levels(given.ravel(), levels)):
         rows = given.reshape(1, -1) if given.shape == (levels, 1) else given
         return np.transpose([ket(row, f"{name}[{i}]", levels) for i, row in enumerate(rows)])
     chosen = given.ravel()
-    if not 0 < len(chosen) == len(set(chosen)) or not np.isin(chosen, range(levels)).all():
+    if not _are_levels(chosen, levels):
         raise InputError(
             f"{name} must list states, or different levels from 0 to {levels - 1}; "
             f"it is {np.real_if_close(chosen).tolist()!r:.60}"
         )
     return np.eye(levels, dtype=complex)[:, chosen.real.astype(int)]
+
+
+def _are_levels(chosen: Complex, levels: int) -> bool:
+    return 0 < len(chosen) == len(set(chosen)) and bool(np.isin(chosen, range(levels)).all())
 
 
 def penalty(value: object, levels: int) -> Complex:

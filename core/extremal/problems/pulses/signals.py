@@ -47,7 +47,10 @@ def sampled(value: object, name: str, times: Array, controls: int) -> Array:
         values = inputs.array(value, name)
     if values.shape == (intervals,):
         values = values[:, None]
-    if values.shape not in ((), (controls,), (1, controls), (intervals, 1), (intervals, controls)):
+    elif intervals != controls and values.shape in ((1, intervals), (controls, 1)):
+        values = values.T  # A file holds a vector as a row or as a column.
+    shapes = (), (1, 1), (controls,), (1, controls), (intervals, 1), (intervals, controls)
+    if values.shape not in shapes:
         raise InputError(
             f"{name} must have a row for each of the {intervals} intervals of times, and a column "
             f"for each of the {controls} controls or one for all; it has shape {values.shape}"
@@ -84,8 +87,8 @@ def limits(value: object, controls: int) -> Array:
     if isinstance(value, Box):
         value = np.column_stack([value.lower, value.upper])
     pairs = inputs.array(_without_none(value), "bounds", infinite=True)
-    if not pairs.ndim:
-        pairs = np.array([-pairs, pairs])
+    if pairs.shape in ((), (1, 1)):
+        pairs = np.array([-1, 1]) * pairs.item()
     if pairs.shape not in ((2,), (1, 2), (controls, 2)):
         raise InputError(
             "bounds must be a number, a pair (low, high), or a pair for each of the "
