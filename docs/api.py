@@ -18,6 +18,7 @@ MODULES = (
     ".lifts",
     ".testing",
     ".kit",
+    ".kit.feedback",
     ".kit.pieces",
     ".kit.steering",
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,16 @@ T = TypeVar("T")
 
 SYMMETRY = 1e-10
 """The asymmetry, relative to the largest entry, that is put down to rounding."""
+
+
+class StateSpace(Protocol):
+    """A model of python-control or SciPy."""
+
+    @property
+    def A(self) -> object: ...
+
+    @property
+    def B(self) -> object: ...
 
 
 def array(value: object, name: str, *, infinite: bool = False, complex_ok: bool = False) -> Array:

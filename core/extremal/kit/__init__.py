@@ -16,13 +16,10 @@ from extremal.kit.threads import available_threads, in_threads
 from extremal.krylov import ritz
 from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
-from extremal.problems.feedback.closed_loop import ClosedLoop
-from extremal.problems.feedback.plant import Plant
 
 __all__ = [
     "EPSILON",
     "Block",
-    "ClosedLoop",
     "Frame",
     "Index",
     "Iterate",
@@ -31,7 +28,6 @@ __all__ = [
     "Linked",
     "Map",
     "Mask",
-    "Plant",
     "Point",
     "Run",
     "Spectrum",

@@ -56,7 +56,7 @@ def _parts(value: object) -> list[object]:
     if isinstance(value, set | frozenset):
         return [*sorted(map(fingerprint, value))]
     if attrs.has(cls := type(value)):
-        names = (f.name for f in attrs.fields(cls) if f.init or f.repr)  # The rest are caches.
+        names = (f.name for f in attrs.fields(cls) if f.init or f.eq)  # The rest are caches.
         return [cls, *(getattr(value, name) for name in names)]
     if isinstance(wrapped := getattr(value, "__wrapped__", None), FunctionType):
         return [wrapped]  # A compiled or cached function, whose own state comes and goes.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import extremal as ex
-from extremal.kit import ClosedLoop
+from extremal.kit.feedback import ClosedLoop
 
 Modal: TypeAlias = NDArray[np.inexact]
 Pair: TypeAlias = tuple[Modal, Modal]

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 import extremal as ex
-from extremal.kit import ClosedLoop, Iterate, Plant, drive, inputs, norm, relative
+from extremal.kit import Iterate, drive, inputs, norm, relative
+from extremal.kit.feedback import ClosedLoop, Plant
 from extremal_plugins.lqr.doubling import doubling
 
 RANK = 1e-7

@@ -98,7 +98,7 @@ def _step(c: Corral, size: int) -> int:
     share, blocking = 1.0, -1
     for j in range(size - 1, -1, -1):
         entry = c.basis[j, len(c.basis) - 1]
-        for k in range(j + 1, size):
+        for k in range(size - 1, j, -1):  # The newest comes last, so that rows overlap.
             entry -= c.triangle[j, k] * c.trial[k]
         c.trial[j] = entry / c.triangle[j, j]
         if c.trial[j] < 0.0 and c.weights[j] <= share * (c.weights[j] - c.trial[j]):

@@ -16,12 +16,13 @@ from extremal import inputs
 from extremal.blas import one_blas_thread
 from extremal.context import Context
 from extremal.errors import InputError
+from extremal.inputs import StateSpace
 from extremal.linalg import norm
 from extremal.problems.feedback import constants, reading
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
 from extremal.problems.feedback.modes import check_modes, words
 from extremal.problems.feedback.plant import Plant
-from extremal.problems.feedback.reading import Matrix, StateSpace
+from extremal.problems.feedback.reading import Matrix
 from extremal.problems.feedback.stabilising import StabilisingGain
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
@@ -106,7 +107,7 @@ class LQR:
     K0: Array | None
     dt: float | None
     indefinite: bool = attrs.field(repr=False, validator=inputs.is_flag)
-    _loops: Loops = attrs.field(init=False, repr=False)
+    _loops: Loops = attrs.field(init=False, repr=False, eq=False)
 
     def __init__(
         self,
@@ -124,7 +125,7 @@ class LQR:
         indefinite: bool = False,
     ) -> None:
         model: tuple[object, object, object, object] = A, B, C, dt
-        if reading.is_system(A):
+        if inputs.is_model(A):
             if B is not None and Q is not None and R is not None:
                 raise InputError(
                     "B must be left out, since A is a state-space model; pass a cross term as N="
@@ -134,8 +135,8 @@ class LQR:
             model = reading.unpack(A, C, dt)
         a = inputs.square(model[0], "A")
         n = len(a)
-        b = reading.per_state(model[1], "B", n, 0)
-        c = reading.per_state(np.eye(n) if model[2] is None else model[2], "C", n, 1)
+        b = inputs.per_state(model[1], "B", n, 0)
+        c = inputs.per_state(np.eye(n) if model[2] is None else model[2], "C", n, 1)
         shape = b.shape[1], len(c)
         free = reading.read_pattern(np.ones(shape) if pattern is None else pattern, shape)
         self.__attrs_init__(

@@ -18,20 +18,7 @@ class _Sparse(Protocol):
     def toarray(self) -> object: ...
 
 
-class StateSpace(Protocol):
-    @property
-    def A(self) -> object: ...
-
-    @property
-    def B(self) -> object: ...
-
-
 Matrix: TypeAlias = ArrayLike | _Sparse
-
-
-def is_system(value: object) -> bool:
-    """Whether it is a model of python-control or SciPy, rather than a matrix."""
-    return hasattr(value, "dt") and not hasattr(value, "__array__")
 
 
 def unpack(system: object, C: object, dt: object) -> tuple[object, object, object, object]:
@@ -61,20 +48,6 @@ def period(dt: object) -> float | None:
     if dt is None or isinstance(dt, bool | np.bool_):
         return 1.0 if dt else None
     return inputs.number(dt, "dt", low=0) or None
-
-
-def per_state(value: object, name: str, n: int, axis: int) -> Array:
-    """A matrix with n entries along `axis`. A vector will do for one input or one output."""
-    values = given = inputs.array(value, name)
-    if values.ndim == 1 and values.size:
-        values = np.expand_dims(values, 1 - axis if values.size == n else axis)
-    values = inputs.matrix(values, name)
-    if values.shape[axis] != n:
-        raise InputError(
-            f"{name} must have a {('row', 'column')[axis]} for each of the {n} states; "
-            f"it has shape {given.shape}"
-        )
-    return values
 
 
 def weight(value: object, name: str, size: int) -> Array:

@@ -1,6 +1,5 @@
 """Operators and states as users give them: lists, NumPy, SciPy sparse or QuTiP objects."""
 
-from collections.abc import Iterator
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -28,19 +27,7 @@ Operator: TypeAlias = ArrayLike | _Qobj | _Sparse
 
 def dense(value: object, name: str) -> Complex:
     """A complex array from any nesting of numbers, arrays, sparse matrices and QuTiP objects."""
-    return np.asarray(inputs.array(_unwrapped(value, name), name, complex_ok=True), complex)
-
-
-def _unwrapped(value: object, name: str) -> object:
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        value = value.tolist()
-    if isinstance(value, list | tuple | Iterator):
-        return [_unwrapped(item, name) for item in value]
-    if hasattr(value, "full") and hasattr(value, "dims"):
-        if getattr(value, "issuper", False):
-            raise InputError(f"{name} must not be a superoperator; pass operators as collapse")
-        return value.full().conj() if getattr(value, "isbra", False) else value.full()
-    return value.toarray() if hasattr(value, "toarray") else value
+    return np.asarray(inputs.operators(value, name, complex_ok=True), complex)
 
 
 def frozen(values: ArrayLike) -> Complex:

@@ -6,7 +6,7 @@ import copy
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -29,14 +29,6 @@ MOST_RADIANS = 1e9
 Targets: TypeAlias = ConvexSet | Sequence[ConvexSet]
 Proof: TypeAlias = tuple[tuple[Probe, ...], ...]
 """For each target, probes in the order of their times."""
-
-
-class StateSpace(Protocol):
-    """A model of python-control or SciPy."""
-
-    @property
-    def dt(self) -> object:
-        """Its sampling period."""
 
 
 class Plan(NamedTuple):

@@ -10,16 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from extremal.inputs import StateSpace
 from extremal.linalg import norm, relative
 from extremal.problems.batch import SLACK, judge, worst
-from extremal.problems.steering.base import (
-    Plan,
-    Proof,
-    StateSpace,
-    Steering,
-    SteeringResult,
-    Targets,
-)
+from extremal.problems.steering.base import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.steering.system import Coefficient
 from extremal.problems.steering.target import Target
 from extremal.protocols import Array

@@ -11,16 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal import inputs
 from extremal.errors import InputError
+from extremal.inputs import StateSpace
 from extremal.linalg import norm, relative
 from extremal.problems.batch import SLACK, judge, worst
-from extremal.problems.steering.base import (
-    Plan,
-    Proof,
-    StateSpace,
-    Steering,
-    SteeringResult,
-    Targets,
-)
+from extremal.problems.steering.base import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.steering.system import Coefficient
 from extremal.protocols import Array
 from extremal.result import Evidence, Status

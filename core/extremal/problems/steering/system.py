@@ -49,9 +49,9 @@ class LinearSystem:
     n: int
     m: int
     q: int
-    frequency: float = attrs.field(init=False, repr=False)
+    frequency: float = attrs.field(init=False)
     """The fastest oscillation, in radians per unit of time."""
-    octaves: int = attrs.field(init=False, repr=False)
+    octaves: int = attrs.field(init=False)
     """How often the cells of a grid halve towards its end, to resolve modes that decay fast."""
 
     def __init__(self, A: object, B: object, E: object, horizon: float) -> None:
