@@ -35,12 +35,11 @@ def compare(A: ex.Array, B: ex.Array, problem: ex.Reach, accuracy: float) -> str
 
     tol = next(tol for tol in TOLERANCES if accurate(ours(few, tol)))
     cells = next(k for k in CELLS if accurate(transcription(A, B, few, k, accuracy / 100)()))
-    peers = [
-        transcription(A, B, few, cells, slack * accuracy, condensed=condensed)
-        for condensed in (True, False)
-        for slack in (10, 1, 0.1, 0.01)
-    ]
-    peer = min((p for p in peers if accurate(p())), key=lambda p: race(p, rounds=1).item())
+    # The sparse form can take minutes, so the two forms are compared on a small case.
+    small = partial(transcription, A, B, few.take([0]), 40, accuracy)
+    condensed = bool(ratio(race(small(True), small(False), rounds=2), 0, 1) < 1)
+    peers = (transcription(A, B, few, cells, k * accuracy, condensed) for k in (10, 1, 0.1, 0.01))
+    peer = next(peer for peer in peers if accurate(peer()))
     seconds = race(peer, partial(ours, problem, tol), rounds=4) / [FEW, len(problem.points)]
     theirs, own = 1e3 * np.median(seconds, axis=0)
     return (
@@ -55,7 +54,7 @@ def against_cvxpy() -> None:
 
 
 def by_states() -> None:
-    for n in (2, 6, 12, 24, 50, 100):
+    for n in (2, 6, 12, 24, 50):
         print(f"{n:3} states, {compare(*chain(n, 128), 1e-5)}", flush=True)
 
 

@@ -16,6 +16,8 @@ RELATIVE = 0.1
 """A value that is known to this share of its excess over the level is known well enough."""
 COARSE = 0.2
 """A grid of N cells is solved to no less than COARSE/N² of the scale, about its own error."""
+INNER = 0.2
+"""The share of the tolerance that is left to Wolfe's method; the grid has the rest."""
 NUMBERS = 1 << 20
 """The entries of tables and controls that are held at a time."""
 RESPONSES = 50
@@ -73,10 +75,10 @@ class Prober:
             weight = len(system.widths(cells)) * (system.m if shared else system.n + system.m)
             size = max(NUMBERS // (weight * (1 if shared else system.n)), 1)
             for rows in (waiting[k : k + size] for k in range(0, len(waiting), size)):
-                again = [asks[r]._replace(near=found.get(r, asks[r].near)) for r in rows]
+                again = [Ask(*asks[r][:5], found[r]) if r in found else asks[r] for r in rows]
                 for row, answer in zip(rows, self._on_grid(x[rows], again, cells), strict=True):
                     spent = found[row].iterations if row in found else 0
-                    found[row] = answer._replace(iterations=spent + answer.iterations)
+                    found[row] = Found(*answer[:5], spent + answer.iterations)
                     if (finer := self._next_cells(asks[row], answer)) > cells:
                         levels.setdefault(finer, []).append(row)
         return [found[row] for row in range(len(asks))]
@@ -101,7 +103,7 @@ class Prober:
             if ask.near is not None and np.isfinite(ask.near.seeds).all():
                 seeds[row] = ask.near.seeds
         stop = Stop(
-            scale * np.maximum(tol / 5, COARSE / cells**2),
+            scale * np.maximum(INNER * tol, COARSE / cells**2),
             level + target.depth,
             enough + target.depth,
         )

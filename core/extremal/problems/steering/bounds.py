@@ -8,6 +8,7 @@ anything, and it is exact wherever the control does not switch. σ_D of the mean
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import attrs
@@ -93,8 +94,9 @@ class Bounds:
     ) -> Iterator[tuple[NDArray[np.intp], tuple[int, int]]]:
         """The rows that share the cells before a stretch and within it, which are as fine."""
         groups: dict[tuple[int, int], list[int]] = {}
+        fewest = cache(self.system.fewest_cells)
         for row, (a, b) in enumerate(pairs):
-            wanted = max(a.cells, b.cells, self.system.fewest_cells(b.time))
+            wanted = max(a.cells, b.cells, fewest(b.time))
             cells = steps = 1 << (wanted - 1).bit_length()
             while a is not b and steps > 32 and steps * b.time >= 2 * cells * (b.time - a.time):
                 steps //= 2
