@@ -52,4 +52,4 @@ class Target:
             return distance + norm(x)
         # A box with 1e9 for "any" must not make every error look small.
         most = VAST * (distance + norm(x))
-        return distance + np.minimum(widths.max() / 2, np.where(most > 0, most, np.inf))
+        return np.asarray(distance + np.minimum(widths.max() / 2, np.where(most > 0, most, np.inf)))
