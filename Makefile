@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-FAMILIES ?= hopf lqr maxplus pulses conic reach study
+FAMILIES ?= hopf feedback maxplus pulses conic reach study
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench
@@ -17,7 +17,7 @@ lint: $(VENV)/.installed
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-# Every family runs, also after one fails. `make bench FAMILIES=lqr` runs one.
+# Every family runs, also after one fails. `make bench FAMILIES=feedback` runs one.
 bench: $(VENV)/.peers
 	status=0; for family in $(FAMILIES); do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$family || status=1; \

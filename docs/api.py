@@ -12,15 +12,19 @@ import extremal as ex
 
 MODULES = (
     "",
+    ".capabilities",
     ".study",
     ".files",
     ".plots",
     ".lifts",
     ".testing",
     ".kit",
+    ".kit.options",
+    ".kit.cone_forms",
+    ".kit.bundle",
     ".kit.feedback",
-    ".kit.pieces",
-    ".kit.steering",
+    ".kit.maxplus",
+    ".kit.reach",
 )
 
 INTRODUCTION = """# API reference
@@ -91,7 +95,7 @@ def solvers():
     yield "| kind | subject | name | class and options |\n|---|---|---|---|"
     records = [record for record in ex.implementations() if record.plugin == "extremal_plugins"]
     for record in sorted(records, key=lambda record: (record.kind, record.accepts)):
-        subject, path = record.accepts.rpartition(":")[2], record.target.replace(":", ".")
+        subject, path = record.accepts.rpartition(":")[2], re.sub(r"\.\w+:", ".", record.target)
         call = path + arguments(record.load())
         yield f"| {record.kind} | {subject} | `{record.name}` | `{call}` |"
 

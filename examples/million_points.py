@@ -14,6 +14,7 @@ problem = ex.HamiltonJacobi(ex.QuadraticNorm(np.eye(n) + 1), ex.HalfSquaredNorm(
 few = problem.take(range(20))
 reference = ex.solve(few, "reference")
 print("On 20 points, against the reference:")
+choices: list[tuple[str, dict[str, str]]]
 choices = [(r.name, {}) for r in ex.implementations("solver", few) if r.available]
 choices += [("split-bregman", {"projection": "bisection"}), ("split-bregman", {"initial": "sort"})]
 for name, using in choices:

@@ -15,7 +15,7 @@ limits = np.array([3, 2, 2, 1])
 controls, pad = ex.Box(-limits, limits), ex.Ball(radius=0.2)
 
 starts = np.zeros((3, 12))
-starts[:, [0, 2]] = [[3, 1], [-2.5, 3.5], [1, -2.5]]
+starts[:, [0, 2]] = np.array([[3, 1], [-2.5, 3.5], [1, -2.5]])
 landing = ex.MinimumTime(A, B, controls, pad, starts, horizon=10)
 result = ex.solve(landing)
 print("minimum times:", result.value.round(4))

@@ -5,6 +5,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.plots import pulse
+from extremal_plugins.pulses import Krotov, Pronto
 
 
 def window(t):
@@ -36,8 +37,9 @@ for factor in (1, 0.1, 0.01):
 
 figure, axes = plt.subplot_mosaic("ac;bc", figsize=(10, 4.5), layout="constrained")
 pulse(problem, result, ax=(axes["a"], axes["b"]))
-for name, options in {"pronto": {}, "krotov": {"step_weight": 5}}.items():
-    history = ex.solve(problem, name, infidelity=1e-3, **options).history
+solvers = {"pronto": Pronto(infidelity=1e-3), "krotov": Krotov(infidelity=1e-3, step_weight=5)}
+for name, solver in solvers.items():
+    history = ex.solve(problem, solver).history
     axes["c"].semilogy([record.certificate for record in history], "o-", label=name)
 axes["c"].set(xlabel="iteration", ylabel="infidelity")
 axes["c"].locator_params(axis="x", integer=True)

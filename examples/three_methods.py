@@ -2,6 +2,7 @@
 
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import extremal as ex
@@ -26,4 +27,5 @@ with warnings.catch_warnings(action="ignore", category=ex.ConvergenceWarning):
 print(f"Riccati optimum {optimum:.6f}; relative excess after {iterations} iterations:")
 for name, result in results.items():
     print(f"  {name:20} {result.cost / optimum - 1:.2e}")
-convergence(results, optimum=optimum).figure.savefig("three_methods.png")
+convergence(results, optimum=optimum)
+plt.savefig("three_methods.png")

@@ -1,5 +1,6 @@
 """One pulse that makes a CNOT for three strengths of the coupling."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import extremal as ex
@@ -17,5 +18,5 @@ result = ex.solve(problem, infidelity=1e-6)
 print(f"{result.iterations} iterations; infidelities {result.infidelities}")
 print(ex.verify(problem, result))
 
-above, _ = pulse(problem, result, initial=2)
-above.figure.savefig("two_qubit_gate.png", dpi=80)
+pulse(problem, result, initial=2)
+plt.savefig("two_qubit_gate.png", dpi=80)

@@ -35,11 +35,10 @@ def registry_with(monkeypatch):
     """Builds a registry of the installed plugins, and a class as `kind` "mine" of plugin "test"."""
 
     def build(kind, accepts, cls, name="mine", registry=None, **fields):
-        module = f"plugin_{id(cls)}"
-        monkeypatch.setitem(sys.modules, module, SimpleNamespace(Target=attrs.frozen(cls)))
-        record = ex.Implementation(
-            kind, name, accepts=f"extremal:{accepts}", target=f"{module}:Target", **fields
-        )
+        module, target = f"plugin_{id(cls)}", cls if attrs.has(cls) else attrs.frozen(cls)
+        monkeypatch.setitem(sys.modules, module, SimpleNamespace(Target=target, Subject=accepts))
+        subject = f"extremal:{accepts}" if isinstance(accepts, str) else f"{module}:Subject"
+        record = ex.Implementation(kind, name, accepts=subject, target=f"{module}:Target", **fields)
         plugin = type("Plugin", (), {"extremal_implementations": ex.hookimpl(lambda _: [record])})
         plugin_name = "test" if registry is None else module
         registry = registry or ex.Registry.discover()

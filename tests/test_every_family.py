@@ -46,3 +46,11 @@ def test_a_result_is_stored_as_a_table(name, suffix, tmp_path):
     stored = read_result(tmp_path / f"result{suffix}")
     assert len(rows) == 1
     assert {len(column) for column in stored.values() if column.ndim} == rows
+
+
+@every_family
+def test_a_problem_and_its_result_print_as_a_summary_and_as_a_table(name):
+    for shown in (PROBLEMS[name], ex.solve(PROBLEMS[name])):
+        title, *lines = repr(shown).splitlines()
+        assert title == type(shown).__name__
+        assert 1 <= len(lines) == shown._repr_html_().count("<tr>") < 25

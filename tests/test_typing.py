@@ -1,15 +1,18 @@
-"""What mypy --strict tells a user. One run of it serves every test."""
+"""What mypy and basedpyright tell a user. One run of each serves every test."""
 
 import inspect
 import re
+import shutil
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
+import attrs
 import pytest
 
 import extremal as ex
+from extremal.study import Study
 
 ROOT = Path(__file__).parents[1]
 
@@ -18,9 +21,17 @@ from typing import assert_type
 import attrs
 import extremal as ex
 from extremal.study import Study, run_study, spread
-from extremal_plugins.hopf.closest_point import LevelSet
-from extremal_plugins.hopf.solvers import PrimalDual
-from extremal_plugins.projection.ellipsoid import Bisection
+from extremal import capabilities as can, kit, lifts
+from extremal.kit.reach import Plan
+from extremal_plugins.descent import Gradient, Newton
+from extremal_plugins.feedback import Riccati
+from extremal_plugins.hopf import LevelSet, PrimalDual
+from extremal_plugins.projection import Bisection
+
+Array = ex.Array
+lqr = ex.LQR(0, 1, 1, 1)
+cart = ex.Reach([[0, 1], [0, 0]], [0, 1], ex.Box(-1, 1), ex.Ball(), [3, 0], 1)
+pulse = ex.StateTransfer(0, [[[0, 1], [1, 0]]], [1, 0], [0, 1], [0, 1], response="sin")
 
 wave = ex.HamiltonJacobi(ex.Norm(1), ex.HalfSquaredNorm(), [1, 2], 1)
 near = ex.ClosestPoint(ex.Ball(), [3, 4])
@@ -33,6 +44,9 @@ class NoContext:
 class NoHessian:
     def value(self, x: ex.Array) -> float: ...
     def gradient(self, x: ex.Array) -> ex.Array: ...
+
+class SaysNo:
+    def decline(self, problem: ex.LQR) -> bool: ...
 """
 
 RIGHT = [
@@ -44,6 +58,23 @@ RIGHT = [
     "assert_type(ex.solve(ex.LQR(0, 1, 1, 1)).value, float)",
     "assert_type(ex.projection(ex.Ellipsoid([[1]]), Bisection())([2]), ex.Array)",
     "assert_type(run_study(Study(near)).rows[0].seconds, float | None)",
+    "Study([near, {'mine': lqr}, ex.LQR, 'all'], ['newton', Newton(), {'name': 'pdhg'}])",
+    "assert_type(ex.solve(lqr, Newton()), ex.LQRResult)",
+    "assert_type(ex.solve(pulse, Newton()), ex.PulseResult)",
+    "assert_type(ex.solve(lqr, Gradient(rule='constant')), ex.LQRResult)",
+    "assert_type(ex.solve(ex.Smooth(lambda x: x @ x, lambda x: 2 * x, [1])), ex.SmoothResult)",
+    "ex.Nonsmooth(lambda x: (x @ x, 2 * x), [1])",
+    "a1: can.Declines[ex.LQR] = Riccati()",
+    "a2: can.HasKernel = kit.Kernel(lambda z, step, work, data: None)",
+    "a3: tuple[can.HasSafeStep, can.HasStride, can.HasWorkspace] = lqr, lqr, lqr",
+    "a4: can.HasStartProblem[ex.StabilisingGainResult] = lqr",
+    "a5: can.Divisible[ex.ReachResult] = cart",
+    "a6: can.Compares[ex.HamiltonJacobiResult] = wave",
+    "a7: can.Answers[ex.LQRResult, Array] = lqr",
+    "a8: can.Answers[ex.HamiltonJacobiResult, Array, Array] = wave",
+    "a9: can.Answers[ex.ReachResult, list[Plan]] = cart",
+    "b1: can.Answers[lifts.LiftResult, lifts.Lift] = lifts.LiftRequest('log', 1e-3, (1, 2))",
+    "b2: can.Answers[ex.StabilisingGainResult, Array] = ex.StabilisingGain(lqr)",
 ]
 
 WRONG = [
@@ -58,6 +89,16 @@ WRONG = [
     "ex.solve(near, NoContext())",
     "oracle: ex.Oracle = NoHessian()",
     "prox: ex.Prox = lambda z: z",
+    "Gradient(rule='constnat')",
+    "lifts.lift('logarithm')",
+    "ex.implementations('solvers')",
+    "ex.StateTransfer(0, [], [1], [1], [0, 1], response='sine')",
+    "Study(3)",
+    "from extremal_plugins.descent import Newtn",
+    "c1: can.Declines[ex.LQR] = SaysNo()",
+    "c2: can.HasHessian = NoHessian()",
+    "c3: can.HasStride = pulse",
+    "c4: can.Answers[ex.HamiltonJacobiResult, Array] = wave",
 ]
 
 PROBLEMS = [name for name in ex.__all__ if hasattr(getattr(ex, name), "evidence")]
@@ -68,27 +109,58 @@ PRECISE = [
 ]
 
 
-@pytest.fixture(scope="module")
-def complaints(tmp_path_factory):
-    """The lines of code at which mypy reports an error, with its words."""
-    folder = tmp_path_factory.mktemp("typing")
-    page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
-    files = {
-        "user.py": "\n".join(
-            [PREAMBLE.replace("...", "raise ValueError"), *RIGHT, *PRECISE, *WRONG]
-        ),
-        "guide.py": "\n".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)),
-    }
+def imports():
+    """Each path of a release, and the short import of each built-in class."""
+    names = (file.read_text("utf-8") for file in ROOT.glob("tests/released/*/names.txt"))
+    paths = re.findall(r"^([\w.]+):(\w+)", "\n".join(names), re.MULTILINE)
+    ours = (r.target for r in ex.implementations() if r.plugin == "extremal_plugins")
+    paths += [re.match(r"(\w+\.\w+).*:(\w+)", target).groups() for target in ours]
+    return [f"from {m} import {n} as n{k}" for k, (m, n) in enumerate(sorted(set(paths)))]
+
+
+def programs():
+    """The files for a checker. Those of the manual's readers need no annotations."""
+    user = [PREAMBLE.replace("...", "raise ValueError"), *RIGHT, *PRECISE, *WRONG]
+    found = {"user.py": "\n".join(user), "paths.py": "\n".join(imports())}
+    lenient = "# mypy: allow-untyped-defs, allow-untyped-calls\n"
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        code = re.findall(
+            r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+        )
+        name = f"page_{page.stem.replace('-', '_')}.py"
+        found[name] = lenient * (page.stem != "plugins") + "\n".join(code)
+    for example in ROOT.glob("examples/*.py"):
+        found[f"example_{example.name}"] = lenient + example.read_text("utf-8")
+    return found
+
+
+def run_mypy(folder):
+    strict = ["--strict", "--config-file=", "--ignore-missing-imports"]
+    command = [sys.executable, "-m", "mypy", *strict, "."]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+
+def run_basedpyright(folder):
+    (folder / "pyrightconfig.json").write_text('{"typeCheckingMode": "standard"}')
+    command = [sys.executable, "-m", "basedpyright", "--pythonpath", sys.executable]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+
+@pytest.fixture(scope="module", params=[run_mypy, run_basedpyright], ids=["mypy", "basedpyright"])
+def complaints(request, tmp_path_factory):
+    """The lines of code at which a checker reports an error, with its words."""
+    folder, files = tmp_path_factory.mktemp("typing"), programs()
+    # cvxpy's own annotations miss its atoms. Both checkers read those that the source is held to.
+    shutil.copytree(ROOT / "typings" / "cvxpy", folder / "cvxpy")
     for name, text in files.items():
         (folder / name).write_text(text, "utf-8")
-    command = [sys.executable, "-m", "mypy", "--strict", "--config-file=", *files]
-    report = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
-    found = re.findall(r"^(\S+):(\d+): error: (.*)", report, re.MULTILINE)
+    report = request.param(folder)
+    found = re.findall(r"(\w+\.py):(\d+)(?::\d+ -|:) error: (.*)", report)
     assert all(name in files for name, _, _ in found), report
     return {files[name].splitlines()[int(line) - 1]: words for name, line, words in found}
 
 
-def test_results_have_precise_types_and_the_guide_is_well_typed(complaints):
+def test_results_have_precise_types_and_the_manual_is_well_typed(complaints):
     assert len(PRECISE) >= 10
     assert {line: words for line, words in complaints.items() if line not in WRONG} == {}
 
@@ -111,3 +183,12 @@ def test_no_public_signature_mentions_any(package):
     # NumPy's own NDArray and ArrayLike have these inside.
     bare = [re.sub(r"(tuple|dtype)\[typing\.Any", "", hint) for hint in hints]
     assert [hint for hint in bare if re.search(r"\b(Any|Opaque)\b", hint)] == []
+
+
+def test_a_constructor_shows_short_real_types():
+    classes = [getattr(ex, name) for name in ex.__all__]
+    built = [c for c in classes if inspect.isclass(c) and attrs.has(c) and c is not ex.Result]
+    for cls in [*built, Study, *(record.load() for record in ex.implementations())]:
+        for argument in inspect.signature(cls).parameters.values():
+            shown = str(argument).partition(" = ")[0]
+            assert not re.search(r": '?object|Annotated|_SupportsArray", shown), (cls, shown)

@@ -16,7 +16,7 @@ from benchmarks.timing import machine, race
 from threadpoolctl import threadpool_limits
 
 import extremal as ex
-from extremal_plugins.bundle.classics import classics
+from extremal_plugins.samples.classics import classics
 
 ACCURACY = 1e-7
 

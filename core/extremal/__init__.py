@@ -7,19 +7,10 @@
 (array([0.5]), True)
 """
 
+from extremal import capabilities
 from extremal.api import implementations, oracle, projection, prox, solve, verify
-from extremal.calculus import Conjugate, Minimum, Negated, Scaled, Shifted
-from extremal.context import Context
-from extremal.errors import (
-    ConvergenceWarning,
-    DeclinedError,
-    ExtremalError,
-    InputError,
-    MissingDependencyError,
-    PluginError,
-    PluginWarning,
-)
-from extremal.functions import (
+from extremal.convex.calculus import Conjugate, Minimum, Negated, Scaled, Shifted
+from extremal.convex.functions import (
     Function,
     HalfSquaredNorm,
     Indicator,
@@ -30,34 +21,44 @@ from extremal.functions import (
     Support,
     Traits,
 )
-from extremal.polyhedra import HalfSpace, Polyhedron
+from extremal.convex.polyhedra import HalfSpace, Polyhedron
+from extremal.convex.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
+from extremal.convex.space import Space
+from extremal.errors import (
+    ConvergenceWarning,
+    DeclinedError,
+    ExtremalError,
+    InputError,
+    MissingDependencyError,
+    PluginError,
+    PluginWarning,
+)
 from extremal.problems.bundle.importance import Importance, ImportanceResult
 from extremal.problems.bundle.master import BundleMaster, BundleMasterResult
 from extremal.problems.bundle.nonsmooth import Nonsmooth, NonsmoothResult
-from extremal.problems.bundle.pruning import Pruning, PruningResult
-from extremal.problems.closest_point import ClosestPoint, ClosestPointResult
 from extremal.problems.conic.problem import Conic, ConicResult
-from extremal.problems.differentiable import Differentiable
-from extremal.problems.equality import EqualityConstrained, EqualityConstrainedResult
+from extremal.problems.descent.differentiable import Differentiable
+from extremal.problems.descent.equality import EqualityConstrained, EqualityConstrainedResult
+from extremal.problems.descent.smooth import Smooth, SmoothResult
 from extremal.problems.feedback.lqr import LQR, LQRResult
 from extremal.problems.feedback.stabilising import StabilisingGain, StabilisingGainResult
-from extremal.problems.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
-from extremal.problems.maxplus.base import MaxPlusResult
+from extremal.problems.hopf.closest_point import ClosestPoint, ClosestPointResult
+from extremal.problems.hopf.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
 from extremal.problems.maxplus.gate_synthesis import GateSequence, GateSynthesis, GateValueFunction
+from extremal.problems.maxplus.propagation import MaxPlusResult
+from extremal.problems.maxplus.pruning import Pruning, PruningResult
 from extremal.problems.maxplus.stored_functions import load_value_function
 from extremal.problems.maxplus.switched_lq import QuadraticValueFunction, SwitchedLQ
 from extremal.problems.maxplus.value_function import ValueFunction
-from extremal.problems.pulses.problems import GatePulse, StateTransfer
 from extremal.problems.pulses.result import PulseResult
-from extremal.problems.smooth import Smooth, SmoothResult
-from extremal.problems.steering.minimum_time import MinimumTime, MinimumTimeResult
-from extremal.problems.steering.reach import Reach, ReachResult
+from extremal.problems.pulses.tasks import GatePulse, StateTransfer
+from extremal.problems.reach.minimum_time import MinimumTime, MinimumTimeResult
+from extremal.problems.reach.reachable_set import Reach, ReachResult
 from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, Solver
-from extremal.records import Implementation, Samples, hookimpl
-from extremal.registry import Registry, default_registry
+from extremal.registry.context import Context
+from extremal.registry.discovery import Registry, default_registry
+from extremal.registry.records import Implementation, Samples, hookimpl
 from extremal.result import Evidence, Record, Result, Status, Verification
-from extremal.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
-from extremal.space import Space
 
 __version__ = "0.1.0"
 
@@ -146,6 +147,7 @@ __all__ = [
     "Traits",
     "ValueFunction",
     "Verification",
+    "capabilities",
     "default_registry",
     "hookimpl",
     "implementations",

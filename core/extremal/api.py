@@ -7,18 +7,29 @@ from typing import TypeVar, cast, overload
 
 import attrs
 
-from extremal import inputs
-from extremal.checked import CheckedOracle, CheckedProjection, CheckedProx
-from extremal.context import Context, run_solver
+from extremal.basics import inputs
+from extremal.basics.progress import progress_bar
+from extremal.capabilities import HasShape
+from extremal.convex.functions import Function
+from extremal.convex.sets import ConvexSet
 from extremal.errors import ConvergenceWarning, InputError, MissingDependencyError, PluginError
-from extremal.functions import Function
-from extremal.progress import progress_bar
-from extremal.protocols import AnyResult, Factory, Oracle, Problem, Projection, Prox, R, Solver
-from extremal.records import Implementation
-from extremal.registry import Registry, default_registry
+from extremal.protocols import (
+    AnyResult,
+    Factory,
+    Oracle,
+    Problem,
+    Projection,
+    Prox,
+    R,
+    Solver,
+    is_problem,
+)
+from extremal.registry.checked import CheckedOracle, CheckedProjection, CheckedProx
+from extremal.registry.context import Context, active, origin, run_solver
+from extremal.registry.discovery import Registry, default_registry
+from extremal.registry.records import Implementation, Kind
+from extremal.registry.selection import instantiate, refusal, select
 from extremal.result import Record, Verification
-from extremal.selection import instantiate, refusal, select
-from extremal.sets import ConvexSet
 
 P = TypeVar("P")
 F = TypeVar("F", bound=Function)
@@ -53,8 +64,8 @@ def solve(
 
 
 def solve(
-    problem: object,
-    solver: object = None,
+    problem: P | Problem[R],
+    solver: str | Mapping[str, object] | Solver[P, R] | None = None,
     *,
     using: Mapping[str, object] | None = None,
     time_limit: float | None = None,
@@ -62,7 +73,7 @@ def solve(
     progress: bool | Callable[[float], object] = False,
     registry: Registry | None = None,
     **options: object,
-) -> object:
+) -> R:
     """Solve `problem`. A run that stops short warns, and returns its best point.
 
     Args:
@@ -76,7 +87,7 @@ def solve(
         registry: Where to look for implementations, if not among the installed plugins.
         **options: The solver's options, such as `tol`, `max_iter` and `threads`.
     """
-    problem = _problem(problem)
+    task = cast(Problem[R], _problem(problem))
     seconds = (
         math.inf
         if time_limit is None
@@ -86,9 +97,9 @@ def solve(
         inputs.function(callback, "callback")
     with progress_bar(progress) as advance:
         context = Context(registry, using, time_limit=seconds, callback=callback, progress=advance)
-        selected = select(context.registry, "solver", problem, solver, options)
+        selected = select(context.registry, "solver", task, solver, options)
         context.note("solver", selected.name)
-        result = run_solver(selected, problem, context)
+        result = run_solver(selected, task, context)
     context.check_choices()
     warn_if_short(result, selected.name)
     return attrs.evolve(result, used=context.used, oracle_calls=context.oracle_calls)
@@ -102,17 +113,29 @@ def warn_if_short(result: R, solver: str) -> R:
     return result
 
 
-def verify(problem: Problem[R], result: R, *, tol: float | None = None) -> Verification:
-    """Recompute the evidence for `result` without its solver, to `tol` or the result's own."""
+def verify(
+    problem: Problem[R],
+    result: R,
+    *,
+    tol: float | None = None,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
+) -> Verification:
+    """Recompute the evidence for `result` without its solver, to `tol` or the result's own.
+
+    `using` and `registry` provide the projection on a set of one's own. They are needed only for a
+    result that comes from another process: any other remembers those of its run.
+    """
     expected = _problem(problem).result_type
     if not isinstance(result, expected):
         raise InputError(f"result must be a {expected.__name__}; it is a {type(result).__name__}")
     tol = result.tolerance if tol is None else inputs.positive(tol, "tol")
-    return Verification(tuple(problem.evidence(result, tol)))
+    with active(origin(result, registry, using)):
+        return Verification(tuple(problem.evidence(result, tol)))
 
 
 def implementations(
-    kind: str | None = None, subject: object = None, *, registry: Registry | None = None
+    kind: Kind | None = None, subject: object = None, *, registry: Registry | None = None
 ) -> list[Implementation]:
     """The implementations of a kind, best first.
 
@@ -172,7 +195,9 @@ def oracle(
 ) -> CheckedOracle:
     """The value, gradient and Hessian action of the objective of `problem`."""
     part = _bind("oracle", problem, name, using, registry, options)
-    return CheckedOracle(cast(Oracle, part), getattr(problem, "shape", None))
+    return CheckedOracle(
+        cast(Oracle, part), problem.shape if isinstance(problem, HasShape) else None
+    )
 
 
 def _bind(
@@ -191,8 +216,8 @@ def _bind(
 
 
 def _problem(problem: object) -> Problem[AnyResult]:
-    if isinstance(problem, type) or not hasattr(problem, "evidence"):
+    if not is_problem(problem):
         raise InputError(
             f"problem must be a problem, such as a HamiltonJacobi; it is {problem!r:.80}"
         )
-    return cast(Problem[AnyResult], problem)
+    return problem

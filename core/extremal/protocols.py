@@ -2,27 +2,21 @@
 
 A plugin inherits from nothing. An implementation is a frozen attrs class whose fields are its
 options, all with defaults. It is either a `Solver`, or a `Factory` of a `Prox`, a `Projection`
-or an `Oracle`. It may also define
-
-    def decline(self, subject) -> str | None
-
-to say why it does not handle a subject of the type that it is registered for.
+or an `Oracle`. `extremal.capabilities` has what each may offer besides.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard, TypeVar, runtime_checkable
 
-import numpy as np
-from numpy.typing import NDArray
-
+from extremal.basics import Array as Array
 from extremal.result import Evidence, Result
 
 if TYPE_CHECKING:
-    from extremal.context import Context
+    from extremal.registry.context import Context
 
-Array: TypeAlias = NDArray[np.float64]
+
 AnyResult: TypeAlias = Result[object, object]
 
 R = TypeVar("R", bound=AnyResult)
@@ -33,12 +27,7 @@ Part_co = TypeVar("Part_co", covariant=True)
 
 @runtime_checkable
 class Problem(Protocol[R]):
-    """Validated, immutable data that can judge an answer. It is generic in its result.
-
-    Two more methods are optional, and the conformance suite uses them where they exist:
-    `take(rows)` gives a batch problem on some of its points, and `disagreement(result, reference)`
-    replaces the relative difference of values as the measure of agreement.
-    """
+    """Validated, immutable data that can judge an answer. It is generic in its result."""
 
     @property
     def result_type(self) -> type[R]:
@@ -70,10 +59,7 @@ class Oracle(Protocol):
 
 
 class Prox(Protocol):
-    """The map from z to the minimiser of step·f(x) + ½‖x − z‖².
-
-    An attribute `kernel`, holding an `extremal.kit.Kernel`, lets solvers compile it.
-    """
+    """The map from z to the minimiser of step·f(x) + ½‖x − z‖²."""
 
     def __call__(self, z: Array, step: Array, /) -> Array:
         """Map each row of z, shape (m, n), with its own positive step, shape (m, 1).
@@ -83,7 +69,7 @@ class Prox(Protocol):
 
 
 class Projection(Protocol):
-    """The map from z to the nearest point of a convex set. It may have a `kernel`, like a prox."""
+    """The map from z to the nearest point of a convex set."""
 
     def __call__(self, z: Array, /) -> Array:
         """Map each row of z, shape (m, n); for a set of matrices, (m, rows, columns)."""
@@ -94,3 +80,8 @@ class Factory(Protocol[Subject_contra, Part_co]):
 
     def bind(self, subject: Subject_contra, context: Context, /) -> Part_co:
         """Do the work that depends on `subject` alone, and return the part."""
+
+
+def is_problem(value: object) -> TypeGuard[Problem[AnyResult]]:
+    """Whether it is a problem, rather than a class of them or anything else."""
+    return hasattr(value, "evidence") and not isinstance(value, type)

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from extremal.basics.summary import Summarised
+
 X_co = TypeVar("X_co", covariant=True)
 V_co = TypeVar("V_co", covariant=True)
 
@@ -40,7 +42,7 @@ class Record:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Result(Generic[X_co, V_co]):
+class Result(Summarised, Generic[X_co, V_co]):
     """An answer with its evidence. Each family of problems adds its own fields in a subclass."""
 
     x: X_co
@@ -72,6 +74,12 @@ class Result(Generic[X_co, V_co]):
     def table(self) -> dict[str, NDArray[np.generic]]:
         """The answer as named arrays of equal length, for files and the terminal."""
         return {"value": np.asarray(self.value)[None], "x": np.asarray(self.x)[None]}
+
+    def _facts(self) -> dict[str, object]:
+        facts = {**super()._facts(), "status": f"{self.status.name}: {self.message}"}
+        del facts["detail"]
+        last = {name: facts.pop(name) for name in ("iterations", "oracle_calls", "used")}
+        return {"status": None, "value": None, **facts, **{k: v for k, v in last.items() if v}}
 
 
 @attrs.frozen

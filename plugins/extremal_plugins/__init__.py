@@ -1,27 +1,25 @@
 """The implementations that ship with Extremal. They register exactly as a stranger's would.
 
-Each folder is a family, whose `__init__` holds light records in IMPLEMENTATIONS and SAMPLES.
+Each family's `__init__` holds a table of light records, and offers its classes by name:
+
+    from extremal_plugins.descent import Newton
 """
 
 from collections.abc import Iterator
 from importlib import import_module
-from pkgutil import iter_modules
-from types import ModuleType
 
 import extremal as ex
 
-
-def _families() -> Iterator[ModuleType]:
-    return (import_module(family.name) for family in iter_modules(__path__, f"{__name__}."))
+FAMILIES = ("bundle", "conic", "descent", "feedback", "hopf", "maxplus", "pulses", "reach")
+PARTS = ("oracle", "projection", "prox")
 
 
 @ex.hookimpl
 def extremal_implementations() -> Iterator[ex.Implementation]:
-    for family in _families():
-        yield from family.IMPLEMENTATIONS
+    for folder in (*FAMILIES, *PARTS):
+        yield from import_module(f"{__name__}.{folder}").IMPLEMENTATIONS
 
 
 @ex.hookimpl
 def extremal_samples() -> Iterator[ex.Samples]:
-    for family in _families():
-        yield from getattr(family, "SAMPLES", ())
+    yield from import_module(f"{__name__}.samples").SAMPLES

@@ -4,14 +4,43 @@ It is written to be read, and shares no numerics with what it judges.
 """
 
 from collections.abc import Iterator
-from importlib import import_module
-from pkgutil import iter_modules
+from typing import Literal, TypeAlias
 
 import extremal as ex
-from extremal_reference import catalog
+
+SETS = "Ball Box Ellipsoid HalfSpace Polyhedron Simplex SpectralBall Spectraplex"
+NORMS = "HalfSquaredNorm Norm Quadratic QuadraticNorm"
+FUNCTIONS = f"{NORMS} Conjugate Indicator Scaled Shifted SmoothFunction Support"
+PULSES, LIFT = "StateTransfer GatePulse", "extremal.lifts:LiftRequest"
+
+Kind: TypeAlias = Literal["solver", "oracle", "prox", "projection"]
+TWINS: tuple[tuple[Kind, str, str, str], ...] = (
+    ("projection", SETS, "projection:Projection", "by definition"),
+    ("prox", FUNCTIONS, "prox:Prox", "by definition"),
+    ("solver", "Conic", "conic:Barrier", "a barrier method on the exact cones, and branching"),
+    ("solver", LIFT, "lifts:Lifts", "the mean's iteration, in dense matrices"),
+    ("oracle", "Smooth", "descent:Oracle", "differences of the given gradient"),
+    ("solver", "Smooth", "descent:Minimise", "Newton's or the projected gradient method"),
+    ("solver", "HamiltonJacobi", "hopf:Hopf", "a plain primal-dual iteration"),
+    ("solver", "ClosestPoint", "hopf:Closest", "projects on each set"),
+    ("oracle", "LQR", "feedback:Oracle", "Lyapunov equations as sums of powers"),
+    ("solver", "LQR", "feedback:Regulator", "Kleinman's or Newton's method, from a few starts"),
+    ("solver", "StabilisingGain", "feedback:Stabilise", "Newton's method on a shifted plant"),
+    ("solver", "BundleMaster", "bundle:Master", "a logarithmic barrier"),
+    ("solver", "Nonsmooth", "bundle:Bundle", "a proximal bundle that keeps every cut"),
+    ("solver", "Importance", "importance:Metrics", "a logarithmic barrier"),
+    ("solver", "Pruning", "importance:Prune", "drops one piece at a time"),
+    ("solver", "GateSynthesis", "maxplus:Gates", "enumerates all sequences"),
+    ("solver", "SwitchedLQ", "maxplus:Modes", "enumerates all sequences"),
+    ("oracle", PULSES, "pulses:Oracle", "dense derivatives, from exponentials of block matrices"),
+    ("solver", PULSES, "pulses:Newton", "a damped Newton method on the dense Hessian"),
+    ("solver", "Reach", "reach:Reach", "a fixed grid, and a hull of end states"),
+    ("solver", "MinimumTime", "reach:MinimumTime", "the same, with bisection in time"),
+)
 
 
 @ex.hookimpl
 def extremal_implementations() -> Iterator[ex.Implementation]:
-    for family in iter_modules(catalog.__path__, f"{catalog.__name__}."):
-        yield from import_module(family.name).IMPLEMENTATIONS
+    for kind, subjects, target, summary in TWINS:
+        row = "reference", target, -100, summary
+        yield from ex.Implementation.table(__name__, kind, {subjects: [row]})

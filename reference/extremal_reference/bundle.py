@@ -4,15 +4,16 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal.kit.options import Count, Positive, checked
 from extremal_reference.barrier import Barrier, Chart, central_path, chart_of, flat, powers, unknown
 from extremal_reference.projection import project
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Master:
     """Follows the central path as far as rounding allows."""
 
-    tol: float = 1e-7
+    tol: Positive = 1e-7
 
     def decline(self, problem: ex.BundleMaster) -> str | None:
         return unknown(problem.domain, problem.center.size)
@@ -52,12 +53,12 @@ class Master:
         return min(answers, key=lambda answer: np.nan_to_num(answer.certificate, nan=np.inf))
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Bundle:
     """The step doubles after a good decrease and near the end, and halves after a bad rise."""
 
-    tol: float = 1e-8
-    max_iter: int = 1000
+    tol: Positive = 1e-8
+    max_iter: Count = 1000
 
     def decline(self, problem: ex.Nonsmooth) -> str | None:
         return unknown(problem.domain, problem.x0.size)
@@ -108,20 +109,10 @@ class Bundle:
     ) -> ex.NonsmoothResult:
         points, values, _ = cuts
         weights = np.append(weights, np.zeros(len(values) - len(weights)))
-        with np.errstate(all="ignore"):
-            proof = problem.prove(points[best], values[best], cuts, weights)
-        return ex.NonsmoothResult(
-            x=points[best].reshape(problem.x0.shape),
-            value=float(values[best]),
-            gap=proof.gap,
-            radius=proof.radius,
-            points=points.reshape(-1, *problem.x0.shape),
-            weights=weights,
-            status=status,
-            certificate=proof.certificate,
-            tolerance=self.tol,
-            iterations=len(values) - 1,
+        result = problem.answer(
+            points[best], values[best], cuts, weights, tol=self.tol, otherwise=status
         )
+        return attrs.evolve(result, iterations=len(values) - 1)
 
 
 def _fault(

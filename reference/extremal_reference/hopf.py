@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal.kit.options import Count, Positive, checked
 from extremal_reference.prox import judge, prox
 from extremal_reference.roots import least, length
 
@@ -17,12 +18,12 @@ LONGEST = 1e5
 """The longest step of a prox, relative to its argument, that leaves enough digits."""
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Hopf:
     """Alternates the proxes of J* and H* until the duality gap closes."""
 
-    tol: float = attrs.field(default=1e-9, validator=attrs.validators.gt(0))
-    max_iter: int = attrs.field(default=20_000, validator=attrs.validators.gt(0))
+    tol: Positive = 1e-9
+    max_iter: Count = 20_000
 
     def decline(self, problem: ex.HamiltonJacobi) -> str | None:
         hard = (
@@ -93,11 +94,11 @@ def _inward_control(problem: ex.HamiltonJacobi) -> ex.Array:
     return form.unrotate(-speed * step / length(step))
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Closest:
     """Projects on each set, and keeps the nearest."""
 
-    tol: float = attrs.field(default=1e-9, validator=attrs.validators.gt(0))
+    tol: Positive = 1e-9
 
     def solve(self, problem: ex.ClosestPoint, context: ex.Context) -> ex.ClosestPointResult:
         z = problem.points

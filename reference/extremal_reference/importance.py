@@ -4,14 +4,15 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal.kit.options import Positive, checked
 from extremal_reference.barrier import central_path, chart_of, flat, unknown
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Metrics:
     """−δ_j is the least max_i (ω_j − ω_i). The best bounds along the central path are kept."""
 
-    tol: float = 1e-8
+    tol: Positive = 1e-8
 
     def decline(self, problem: ex.Importance | ex.Pruning) -> str | None:
         return unknown(problem.pieces.domain, problem.pieces.slopes[0].size)
@@ -38,11 +39,11 @@ class Metrics:
         return problem.answer(points, rivals, weights, tol=self.tol, otherwise=otherwise)
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Prune:
     """Drops, one at a time, each piece that adds nothing to the rest; then the least important."""
 
-    tol: float = 1e-8
+    tol: Positive = 1e-8
 
     def decline(self, problem: ex.Pruning) -> str | None:
         return Metrics().decline(problem)

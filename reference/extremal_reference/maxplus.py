@@ -6,14 +6,15 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal.kit.options import Positive, checked
 
 MOST = 200_000
 """The most sequences that are enumerated."""
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class _Enumeration:
-    tol: float = 1e-9
+    tol: Positive = 1e-9
 
     def decline(self, problem: ex.GateSynthesis | ex.SwitchedLQ) -> str | None:
         most = min(MOST, problem.keep or MOST)

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from attrs.validators import gt, optional
 
 import extremal as ex
+from extremal.kit.options import Count, Positive, Seed, checked
 
 Problem: TypeAlias = ex.StateTransfer | ex.GatePulse
 Matrix: TypeAlias = np.typing.NDArray[np.complex128]
@@ -163,14 +163,14 @@ class Oracle:
         return _Derivatives(problem)
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Newton:
     """Newton's method with the Hessian's eigenvalues made positive, damped until it descends."""
 
-    tol: float = attrs.field(default=1e-12, validator=gt(0))
-    infidelity: float | None = attrs.field(default=None, validator=optional(gt(0)))
-    max_iter: int = attrs.field(default=500, validator=gt(0))
-    seed: int = 0
+    tol: Positive = 1e-12
+    infidelity: Positive | None = None
+    max_iter: Count = 500
+    seed: Seed = 0
 
     def decline(self, problem: Problem) -> str | None:
         return Oracle().decline(problem)

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit.steering import Bounds, Plan, Probe, Stretch
+from extremal.kit.options import Positive, checked
+from extremal.kit.reach import Bounds, Plan, Probe, Stretch
 
 CELLS, STEPS, PROBES = 512, 300, 200
 
@@ -105,9 +106,9 @@ def plans(
         return [[explore(bounds, x, scale) for bounds in problem.bounds()] for x, scale in rows]
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class _Reference:
-    tol: float = 1e-4
+    tol: Positive = 1e-4
 
     def decline(self, problem: ex.Reach | ex.MinimumTime) -> str | None:
         return None if all(each.bounded for each in problem.targets) else "a target is unbounded"

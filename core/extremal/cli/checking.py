@@ -1,12 +1,13 @@
 """extremal check."""
 
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from extremal.registry import default_registry
-from extremal.text import printable
+from extremal.basics.text import printable
+from extremal.registry.discovery import default_registry
+from extremal.registry.records import Kind
 
 
 def check(
@@ -20,7 +21,9 @@ def check(
     from extremal.testing import checks
 
     tally = Counter({"passed": 0, "failed": 0, "skipped": 0})
-    for each in checks(name, kind=kind, plugin=plugin, sample=sample, seed=seed):
+    for each in checks(
+        name, kind=cast("Kind | None", kind), plugin=plugin, sample=sample, seed=seed
+    ):
         outcome = each.run()
         verdict = "skipped" if outcome.skipped else "passed" if outcome.ok else "failed"
         tally[verdict] += 1

@@ -7,8 +7,9 @@ import typer
 from extremal.api import implementations
 from extremal.cli.terminal import print_table
 from extremal.errors import unknown
-from extremal.records import Implementation
-from extremal.registry import default_registry
+from extremal.protocols import is_problem
+from extremal.registry.discovery import default_registry
+from extremal.registry.records import Implementation
 
 
 def list_implementations(
@@ -21,17 +22,15 @@ def list_implementations(
         from extremal import testing
 
         found = ((type(s).__name__, name, s) for name, s in testing.samples(object).items())
-        rows = [
-            row[:2] for row in found if hasattr(row[2], "evidence") and subject in (None, row[0])
-        ]
+        rows = [row[:2] for row in found if is_problem(row[2]) and subject in (None, row[0])]
         print_table(("problem", "sample"), sorted(rows))
         return
-    records = implementations(kind)
+    records = default_registry().records(kind)
     if subject is not None:
         named = next((record for record in implementations() if _subject(record) == subject), None)
         if named is None:
             raise unknown("subject", subject, map(_subject, records))
-        records = implementations(kind, named.subject_type())
+        records = default_registry().records(kind, named.subject_type())
     records.sort(key=lambda record: (record.kind, _subject(record)))
     table = [(r.kind, _subject(r), r.name, r.plugin, _remark(r)) for r in records]
     print_table(("kind", "subject", "name", "plugin", "summary"), table)

@@ -12,7 +12,7 @@ import typer
 
 import extremal
 from extremal.errors import InputError
-from extremal.registry import default_registry
+from extremal.registry.discovery import default_registry
 
 LAYOUT = {
     "pyproject.toml": "pyproject.toml",

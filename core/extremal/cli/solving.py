@@ -8,7 +8,9 @@ from typing import Annotated, cast
 import numpy as np
 import typer
 
-from extremal import api, inputs
+from extremal import api
+from extremal.basics import inputs
+from extremal.capabilities import Divisible
 from extremal.cli.terminal import print_table
 from extremal.errors import InputError
 from extremal.files import read_problem, write_result
@@ -49,7 +51,7 @@ def solve(
     elif time_limit is not None:
         raise InputError("--time-limit does not go with --workers or --cluster")
     else:
-        from extremal.study.spreading import Divisible, spread
+        from extremal.study import spread
 
         batch = cast(Divisible[AnyResult], task.problem)
         result = spread(batch, choice, workers=workers, cluster=cluster, using=parts, progress=True)

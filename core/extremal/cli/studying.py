@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import attrs
 import typer
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.text import printable
 from extremal.errors import InputError
-from extremal.text import printable
 
 if TYPE_CHECKING:
     from extremal.study import Results

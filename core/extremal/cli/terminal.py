@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from extremal.text import printable
+from extremal.basics.text import printable
 
 UNLIMITED = 100_000
 """The width of a table in a file or a pipe, where no line needs folding."""

@@ -2,15 +2,15 @@
 
 import math
 import zipfile
-from collections.abc import Iterable
 from pathlib import Path
-from typing import IO
+from typing import Literal
 
 import numpy as np
 
+from extremal.basics.archives import read_archive, read_numpy
+from extremal.basics.disk import PathLike, check_size, reading
 from extremal.errors import InputError, unknown
 from extremal.files.delimited import read_delimited
-from extremal.files.disk import PathLike, check_size, reading
 from extremal.protocols import Array
 
 TEXT = (".csv", ".tsv", ".txt", ".dat")
@@ -22,7 +22,7 @@ def read_array(
     name: str | None = None,
     *,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     header: bool | None = None,
 ) -> Array:
     """The array in a file. `name` picks one of several in a .npz or .mat file.
@@ -46,7 +46,7 @@ def read_array(
         array = read_archive(file, [chosen])[chosen]
     else:
         with reading(file) as stream:
-            array = _read_numpy(file, stream)
+            array = read_numpy(file, stream)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{file}: it must hold numbers, and holds {array.dtype.name}")
     return array
@@ -62,14 +62,6 @@ def names_in(path: Path) -> list[str]:
         return [member.removesuffix(".npy") for member in archive.namelist()]
 
 
-def read_archive(path: Path, names: Iterable[str] | None = None) -> dict[str, Array]:
-    """Some or all of the arrays in a .npz file. Sizes are checked before anything is unpacked."""
-    with reading(path) as stream, zipfile.ZipFile(stream) as archive:
-        members = archive.namelist() if names is None else [f"{name}.npy" for name in names]
-        check_size(path, sum(archive.getinfo(member).file_size for member in members))
-        return {m.removesuffix(".npy"): _read_numpy(path, archive.open(m)) for m in members}
-
-
 def _chosen(path: Path, name: str | None, names: list[str]) -> str:
     if name is None and len(names) != 1:
         raise InputError(
@@ -78,17 +70,6 @@ def _chosen(path: Path, name: str | None, names: list[str]) -> str:
     if name is not None and name not in names:
         raise InputError(f"{path}: {unknown('array', name, names)}")
     return names[0] if name is None else name
-
-
-def _read_numpy(path: Path, stream: IO[bytes]) -> Array:
-    npy = np.lib.format
-    first = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    if dtype.hasobject:
-        raise InputError(f"{path}: it holds pickled objects, which are never loaded")
-    check_size(path, math.prod(shape) * dtype.itemsize)
-    stream.seek(0)
-    return np.asarray(npy.read_array(stream, allow_pickle=False))
 
 
 def _matlab_shapes(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:

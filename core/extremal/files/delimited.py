@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from extremal.basics.disk import read_text
 from extremal.errors import InputError
-from extremal.files.disk import read_text
 from extremal.protocols import Array
 
 SNIFFED = 1000

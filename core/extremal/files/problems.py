@@ -4,20 +4,20 @@ import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import cast
+from typing import Literal, cast
 
 import attrs
 
 import extremal
-from extremal.calculus import Minimum, Negated
+from extremal.basics.disk import PathLike, check_version, read_text
+from extremal.convex.calculus import Minimum, Negated
+from extremal.convex.functions import Function
+from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError, unknown
 from extremal.files.arrays import names_in, read_array
 from extremal.files.delimited import parse_number
-from extremal.files.disk import PathLike, check_version, read_text
-from extremal.functions import Function
-from extremal.protocols import AnyResult, Problem
-from extremal.registry import Registry, default_registry
-from extremal.sets import ConvexSet
+from extremal.protocols import AnyResult, Problem, is_problem
+from extremal.registry.discovery import Registry, default_registry
 
 VERSION = 1
 MAX_BYTES = 16 << 20
@@ -111,9 +111,9 @@ class Builder:
     def problem(self, value: object, where: str) -> Problem[AnyResult]:
         """The problem that a table describes."""
         problem = self._construct(self.table(value, where), where)
-        if not hasattr(problem, "evidence"):
+        if not is_problem(problem):
             raise self.fault(where, f"{type(problem).__name__} is not a problem")
-        return cast(Problem[AnyResult], problem)
+        return problem
 
     def _value(self, value: object, where: str) -> object:
         if isinstance(value, list):
@@ -141,8 +141,8 @@ class Builder:
         self.sources.append(path)
         if name is None and (key := where.rpartition(".")[2]) in names_in(path):
             name = key
-        header = cast(bool | None, table.get("header"))
-        return read_array(path, name, delimiter=delimiter, decimal=decimal, header=header)
+        header, mark = cast(bool | None, table.get("header")), cast(Literal[".", ","], decimal)
+        return read_array(path, name, delimiter=delimiter, decimal=mark, header=header)
 
     def _construct(self, table: dict[str, object], where: str) -> object:
         cls = self._class(table.get("type"), where)

@@ -11,9 +11,8 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal.errors import InputError, unknown
-from extremal.files.arrays import read_archive
-from extremal.files.disk import (
+from extremal.basics.archives import read_archive, write_archive
+from extremal.basics.disk import (
     PathLike,
     check_version,
     check_writable,
@@ -21,6 +20,7 @@ from extremal.files.disk import (
     replacing,
     spreadsheet_text,
 )
+from extremal.errors import InputError, unknown
 from extremal.protocols import AnyResult
 
 Table: TypeAlias = Mapping[str, NDArray[np.generic]]
@@ -42,21 +42,14 @@ def write_result(result: AnyResult, path: PathLike) -> None:
     """Store `result.table()` with every digit. If that fails, an earlier file stays as it was."""
     file, table = Path(path), result.table()
     check_destination(file)
-    with replacing(file) as stream:
-        if file.suffix.lower() == ".csv":
-            rows = len(next(iter(table.values())))
-            flat = columns({**table, VERSION_KEY: np.full(rows, VERSION)})
+    if file.suffix.lower() == ".csv":
+        flat = columns({**table, VERSION_KEY: np.full(len(next(iter(table.values()))), VERSION)})
+        with replacing(file) as stream:
             write_rows(flat, _rows(flat), stream)
-        else:
-            about = {
-                VERSION_KEY: VERSION,
-                "status": result.status.name,
-                "certificate": result.certificate,
-                "tolerance": result.tolerance,
-                "used": json.dumps(dict(result.used)),
-            }
-            arrays = {key: np.asarray(value) for key, value in {**table, **about}.items()}
-            np.savez(stream, allow_pickle=False, **arrays)
+    else:
+        about = {"status": result.status.name, "used": json.dumps(dict(result.used))}
+        figures = {"certificate": result.certificate, "tolerance": result.tolerance}
+        write_archive(file, {**table, VERSION_KEY: VERSION, **figures, **about})
 
 
 def read_result(path: PathLike) -> dict[str, NDArray[np.generic]]:

@@ -1,10 +1,10 @@
 """What the authors of algorithms share. Importing it does not import numba.
 
-The modules `feedback`, `pieces` and `steering` have what only one family's solvers need.
+The modules `bundle`, `feedback`, `maxplus` and `reach` have what one family's solvers need.
 """
 
-from extremal import inputs
-from extremal.frames import Frame, Unwrapped, unwrap
+from extremal.basics import inputs
+from extremal.convex.frames import Frame, Unwrapped, unwrap
 from extremal.kit import lanes, powers, shrinkage
 from extremal.kit.compiler import compiled
 from extremal.kit.driver import Iterate, Run, drive
@@ -13,8 +13,8 @@ from extremal.kit.kernels import Kernel, Linked, Map, evaluate, split
 from extremal.kit.lanes import Block, Index, Lanes, Mask
 from extremal.kit.line_search import Point, armijo, wolfe
 from extremal.kit.threads import available_threads, in_threads
-from extremal.krylov import ritz
-from extremal.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
+from extremal.numerics.krylov import ritz
+from extremal.numerics.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 
 __all__ = [

@@ -18,7 +18,7 @@ from typing import Generic, TypeVar
 
 import attrs
 
-from extremal.context import Context
+from extremal.registry.context import Context
 from extremal.result import Record, Status
 
 S = TypeVar("S")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from extremal.context import Context
 from extremal.errors import InputError, MissingDependencyError, PluginError
+from extremal.registry.context import Context
 
 T = TypeVar("T")
 
@@ -19,15 +19,17 @@ def compiled_if_possible(
     """
     if wanted and not possible:
         raise InputError("compiled is true, but a prox or projection offers no compiled kernel")
+    loop = None
     if possible and wanted in (None, True):
-        try:
-            loop = build(True)
-        except (MissingDependencyError, PluginError) as error:
-            if wanted:
-                raise
-            context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
-        else:
-            context.note("loop", "compiled")
-            return loop
-    context.note("loop", "numpy")
-    return build(False)
+        loop = build(True) if wanted else try_compiled(lambda: build(True), context)
+    context.note("loop", "numpy" if loop is None else "compiled")
+    return build(False) if loop is None else loop
+
+
+def try_compiled(build: Callable[[], T], context: Context) -> T | None:
+    """`build()`, which compiles; or None, with one warning, where that cannot be done."""
+    try:
+        return build()
+    except (MissingDependencyError, PluginError) as error:
+        context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
+        return None

@@ -10,21 +10,24 @@ prox of an indicator, whose conjugate is the support function. Each routine is c
 called through its address, so any kernel serves any solver, in any frame, with no more compiling.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from extremal.checked import shaped_like
-from extremal.frames import Frame
-from extremal.functions import Function
+from extremal.capabilities import HasKernel
+from extremal.convex.frames import Frame
+from extremal.convex.functions import Function
 from extremal.kit import compiler, lanes
-from extremal.kit.lanes import Block, Lanes
+from extremal.kit.lanes import Block, Lanes, Map, Measure, call_map, call_measure
 from extremal.protocols import Array, Prox
+from extremal.registry.checked import shaped_like
 
-Map: TypeAlias = Callable[[Block, Lanes, Block, Array], None]
-Measure: TypeAlias = Callable[[Block, Block, Array], Lanes]
+__all__ = ["Kernel", "Linked", "Map", "Measure", "call_map", "call_measure", "evaluate", "split"]
 
 
 class Linked(NamedTuple):
@@ -43,7 +46,7 @@ class Linked(NamedTuple):
     plain: bool
 
 
-def _flat(data: object) -> Array:
+def _flat(data: ArrayLike) -> Array:
     return np.array(data, dtype=float).reshape(-1)
 
 
@@ -64,10 +67,15 @@ class Kernel:
     compilable: bool = attrs.field(default=True, kw_only=True)
 
     @staticmethod
-    def of(prox: Prox, function: Function) -> "Kernel":
+    def offered(part: object) -> Kernel | None:
+        """The kernel of a prox or a projection, if it has one."""
+        kernel = part.kernel if isinstance(part, HasKernel) else None
+        return kernel if isinstance(kernel, Kernel) else None
+
+    @staticmethod
+    def of(prox: Prox, function: Function) -> Kernel:
         """The kernel that `prox` offers; failing that, one that calls it and cannot be compiled."""
-        offered = getattr(prox, "kernel", None)
-        if isinstance(offered, Kernel):
+        if offered := Kernel.offered(prox):
             return offered
 
         def apply(z: Block, step: Lanes, work: Block, data: Array) -> None:
@@ -86,7 +94,7 @@ class Kernel:
         )
 
     @property
-    def kernel(self) -> "Kernel":
+    def kernel(self) -> Kernel:
         """Itself: this attribute is how a prox or a projection offers a kernel."""
         return self
 
@@ -95,11 +103,11 @@ class Kernel:
         """Whether `evaluate` works on it."""
         return (self.conjugate if self.dual else self.value) is not None
 
-    def conjugated(self) -> "Kernel":
+    def conjugated(self) -> Kernel:
         """The kernel of the conjugate."""
         return attrs.evolve(self, dual=not self.dual)
 
-    def framed(self, frame: Frame) -> "Kernel":
+    def framed(self, frame: Frame) -> Kernel:
         """The kernel of this function in a frame."""
         outer = frame.conjugated() if self.dual else frame
         return attrs.evolve(self, frame=outer.around(self.frame))
@@ -131,16 +139,6 @@ class Kernel:
         with np.errstate(all="ignore"):
             split(self.link(len(block), compiled=False), block, steps, point, slope, work)
         return np.ascontiguousarray(point.T)
-
-
-def call_map(routine: Map, z: Block, step: Lanes, work: Block, data: Array) -> None:
-    """Run a routine; compiled code calls its address instead."""
-    routine(z, step, work, data)
-
-
-def call_measure(routine: Measure, z: Block, work: Block, data: Array) -> Lanes:
-    """Run a routine; compiled code calls its address instead."""
-    return routine(z, work, data)
 
 
 def split(f: Linked, z: Block, step: Lanes, point: Block, slope: Block, work: Block) -> None:

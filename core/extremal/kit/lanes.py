@@ -17,7 +17,7 @@ neighbours, a loop that runs until every lane is done must leave the finished la
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Final, TypeAlias
 
 import numpy as np
@@ -33,6 +33,9 @@ Lanes: TypeAlias = Array
 Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.int64]
 """Increasing row numbers of a C-contiguous array; compiled, at most `WIDTH` of them."""
+Map: TypeAlias = Callable[[Block, Lanes, Block, Array], None]
+Measure: TypeAlias = Callable[[Block, Block, Array], Lanes]
+"""The two kinds of routine in a kernel."""
 
 
 def rows(z: Block) -> Iterable[slice]:
@@ -132,3 +135,13 @@ def take(values: Array, index: Index) -> Lanes:
 def put(numbers: Lanes, index: Index, values: Array) -> None:
     """Store lanes in the entries `index` of `values`."""
     values[index] = numbers
+
+
+def call_map(routine: Map, z: Block, step: Lanes, work: Block, data: Array) -> None:
+    """Run a routine; compiled code calls its address instead."""
+    routine(z, step, work, data)
+
+
+def call_measure(routine: Measure, z: Block, work: Block, data: Array) -> Lanes:
+    """Run a routine; compiled code calls its address instead."""
+    return routine(z, work, data)

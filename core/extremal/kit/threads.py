@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 S = TypeVar("S")
@@ -19,7 +20,7 @@ def available_threads() -> int:
 
 
 def in_threads(work: Callable[[S], T], tasks: Sequence[S], threads: int) -> Iterator[T]:
-    """`work(task)` for each task, in order.
+    """`work(task)` for each task, in order. The threads share the caller's run and its parts.
 
     If the caller stops early or is interrupted, running tasks finish and waiting ones are dropped.
     """
@@ -28,7 +29,7 @@ def in_threads(work: Callable[[S], T], tasks: Sequence[S], threads: int) -> Iter
         return
     pool = ThreadPoolExecutor(min(threads, len(tasks)) - 1, thread_name_prefix="extremal")
     try:
-        futures = [pool.submit(work, task) for task in tasks]
+        futures = [pool.submit(copy_context().run, work, task) for task in tasks]
         # The caller is one of the threads: it is awake and on a core, where a new one may queue.
         untried, own = iter(range(len(tasks))), dict[int, T]()
         for index, future in enumerate(futures):

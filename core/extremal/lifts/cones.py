@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError, unknown
-from extremal.linalg import norm
+from extremal.numerics.linalg import norm
 from extremal.protocols import Array
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 import attrs
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, Sparse, spans
 from extremal.protocols import Array
-from extremal.selection import require
+from extremal.registry.selection import require
 
 if TYPE_CHECKING:
     import cvxpy

@@ -1,9 +1,11 @@
 """Matrix inequalities that second-order cones express exactly, and a cone program for π."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.lifts.cones import places, triangle
 from extremal.lifts.data import Lift

@@ -1,15 +1,20 @@
 """A lift as cvxpy constraints."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import cvxpy as cp
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, places, spans, triangle
-from extremal.lifts.data import Lift, Shape
+
+if TYPE_CHECKING:
+    from extremal.lifts.data import Lift, Shape
 
 
 def constraints(lift: Lift, arguments: Sequence[object]) -> list[cp.Constraint]:

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Final, NamedTuple
+from typing import TYPE_CHECKING, Final, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal.linalg import norm
+from extremal.numerics.linalg import norm
 from extremal.protocols import Array
 
 if TYPE_CHECKING:
     from extremal.lifts.request import LiftRequest
 
+Name: TypeAlias = (
+    Literal["log", "exp", "exp-cone", "entropy", "relative-entropy", "power", "p-norm", "norm"]
+    | Literal["cosh", "arccosh", "lambert-w", "logm", "agm", "elliptic-integral"]
+)
 PROBES = 7
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from extremal.lifts.data import Lift
 from extremal.protocols import Array
-from extremal.selection import require
+from extremal.registry.selection import require
 
 TOLERANCES = (1e-13, 1e-10, 1e-8)
 """Clarabel ends at its best when the first is out of reach; the others are for when it fails."""

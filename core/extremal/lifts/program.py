@@ -11,7 +11,7 @@ import numpy as np
 from extremal.lifts import cones as geometry
 from extremal.lifts.cones import Cone, Indices, Kind, Sparse, spans
 from extremal.lifts.data import Rule, substitute
-from extremal.linalg import relative
+from extremal.numerics.linalg import relative
 from extremal.protocols import Array
 
 

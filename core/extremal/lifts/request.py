@@ -10,11 +10,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
 from extremal.api import solve
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
 from extremal.errors import InputError, unknown
 from extremal.lifts.data import Lift, Size
-from extremal.lifts.functions import FUNCTIONS, probes
+from extremal.lifts.functions import FUNCTIONS, Name, probes
 from extremal.lifts.probes import extreme
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
@@ -58,7 +59,7 @@ class LiftResult(Result[Lift, float]):
 
 
 @attrs.frozen(init=False)
-class LiftRequest:
+class LiftRequest(Summarised):
     """A lift that contains a function's hypograph or epigraph, and is near it over `range`.
 
     | function | arguments | set | `range` bounds | the error is |
@@ -90,7 +91,7 @@ class LiftRequest:
 
     def __init__(
         self,
-        function: str,
+        function: Name,
         accuracy: float = 1e-6,
         range: ArrayLike | None = None,
         *,
@@ -118,15 +119,22 @@ class LiftRequest:
             inputs.number(precision, "precision", low=0),
         )
 
-    @property
-    def result_type(self) -> type[LiftResult]:
-        return LiftResult
+    result_type = LiftResult
 
-    def answer(self, lift: Lift, *, sensitivity: float = 1.0) -> LiftResult:
+    def answer(
+        self,
+        lift: Lift,
+        *,
+        tol: float | None = None,
+        otherwise: Status = Status.STALLED,
+        sensitivity: float = 1.0,
+    ) -> LiftResult:
         """For solvers: the result for a lift whose `error` is that of its formula alone.
 
         `sensitivity` is the error in the function for each unit of relative error in the cones.
+        `tol` is by default the request's accuracy.
         """
+        tol = self.accuracy if tol is None else tol
         if self.function == "logm" and self.range is not None:
             # Measured with Clarabel: one matrix holds both ends of the range, and their errors mix.
             condition = self.range[1] / self.range[0]
@@ -142,8 +150,8 @@ class LiftRequest:
             x=attrs.evolve(lift, error=error, truncation=lift.error, range=self.range),
             value=error,
             certificate=error,
-            tolerance=self.accuracy,
-            status=Status.CONVERGED if error <= self.accuracy else Status.STALLED,
+            tolerance=tol,
+            status=Status.CONVERGED if error <= tol else otherwise,
         )
 
     def evidence(self, result: LiftResult, tol: float, /) -> Iterator[Evidence]:
@@ -191,7 +199,7 @@ def _exponent(p: object, function: str) -> float:
 
 
 def lift(
-    function: str,
+    function: Name,
     accuracy: float = 1e-6,
     range: ArrayLike | None = None,
     *,

@@ -1,10 +1,10 @@
 """Plots, which need matplotlib. Each takes optional axes, and returns what it drew on."""
 
+from extremal.plots.feedback import convergence, landscape
 from extremal.plots.hopf import level_sets
-from extremal.plots.lqr import convergence, landscape
 from extremal.plots.maxplus import value_slice
 from extremal.plots.pulses import pulse
-from extremal.plots.steering import reachable_set, trajectories
+from extremal.plots.reach import reachable_set, trajectories
 
 __all__ = [
     "convergence",

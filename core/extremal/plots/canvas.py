@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.protocols import Array
-from extremal.selection import require
+from extremal.registry.selection import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

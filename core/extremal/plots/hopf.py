@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
 from extremal.api import solve
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.plots.canvas import Plane, axes_or_new
-from extremal.problems.hamilton_jacobi import HamiltonJacobi
+from extremal.problems.hopf.hamilton_jacobi import HamiltonJacobi
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.plots.canvas import Plane, axes_or_new
 from extremal.problems.maxplus.gate_synthesis import GateValueFunction

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
-from extremal.problems.pulses.problems import GatePulse, StateTransfer
 from extremal.problems.pulses.result import PulseResult
-from extremal.selection import require
+from extremal.problems.pulses.tasks import GatePulse, StateTransfer
+from extremal.registry.selection import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""A file for each family of problems: its data, validation, result and verification."""
+"""A folder for each family of problems: its data, its result, and the evidence for one."""

@@ -1,18 +1,18 @@
 """What the problems that are solved at many points have in common."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from typing import TypedDict, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.convex.sets import ConvexSet
+from extremal.convex.space import Space
 from extremal.errors import InputError
 from extremal.protocols import Array
 from extremal.result import Result, Status
-from extremal.sets import ConvexSet
-from extremal.space import Space
 
 SLACK = 2.0
 """`verify` rounds differently from a solver, and allows it this many times the tolerance."""
@@ -100,4 +100,22 @@ def judge(values: Array, met: NDArray[np.bool_], otherwise: Status) -> tuple[Sta
     return (
         otherwise,
         f"{len(missed)} of {len(met)} points missed the tolerance, the first in row {missed[0]}",
+    )
+
+
+class Verdict(TypedDict):
+    """The fields of a `BatchResult` that follow from the errors of its points."""
+
+    point_converged: NDArray[np.bool_]
+    status: Status
+    detail: str
+    certificate: float
+    tolerance: float
+
+
+def verdict(values: Array, errors: Array, tol: float, otherwise: Status) -> Verdict:
+    """Those fields, to pass on with `**`."""
+    status, detail = judge(values, met := errors <= tol, otherwise)
+    return Verdict(
+        point_converged=met, status=status, detail=detail, certificate=worst(errors), tolerance=tol
     )

@@ -6,7 +6,8 @@ import attrs
 import cloudpickle
 
 from extremal.errors import InputError, describe, unknown
-from extremal.registry import Registry
+from extremal.protocols import is_problem
+from extremal.registry.discovery import Registry
 from extremal.study.fingerprint import fingerprint
 from extremal.study.grid import Study, is_all
 from extremal.testing import samples
@@ -40,7 +41,7 @@ def cases(study: Study, registry: Registry) -> list[list[Case]]:
     def draw(cls: type, seed: int) -> Mapping[str, object]:
         if (cls, seed) not in drawn:
             offered: Mapping[str, object] = samples(cls, seed=seed, registry=registry)
-            drawn[cls, seed] = {k: v for k, v in offered.items() if hasattr(v, "evidence")}
+            drawn[cls, seed] = {k: v for k, v in offered.items() if is_problem(v)}
         return drawn[cls, seed]
 
     for entry in study.problems:
@@ -58,7 +59,7 @@ def cases(study: Study, registry: Registry) -> list[list[Case]]:
 
 
 def _case(name: str, problem: object, seed: int) -> Case:
-    if isinstance(problem, type) or not hasattr(problem, "evidence"):
+    if not is_problem(problem):
         raise InputError(f"problems must be problems or names; one is {problem!r:.60}")
     packed = pack(problem, f"the problem {name or type(problem).__name__!r}")
     digest = fingerprint(problem)
@@ -84,7 +85,7 @@ def _samples(entry: str | type, seed: int, registry: Registry) -> Iterator[tuple
         for name, subject in offered.items():
             known.append(name)
             wanted = isinstance(entry, type) or is_all(entry) or entry == name
-            if wanted and hasattr(subject, "evidence"):
+            if wanted and is_problem(subject):
                 matches += 1
                 yield name, type(subject)
     if not matches and isinstance(entry, type):

@@ -12,6 +12,8 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 import attrs
 import numpy as np
 
+from extremal.capabilities import HasFingerprint
+
 
 def fingerprint(value: object) -> str:
     """Data count by their content, and functions by their code and by what it refers to.
@@ -47,8 +49,8 @@ def _tokens(value: object, met: dict[int, object]) -> Iterator[bytes]:
 def _parts(value: object) -> list[object]:
     if isinstance(value, type | FunctionType | MethodType | CodeType | ModuleType):
         return _parts_of_code(value)
-    if callable(own := getattr(value, "fingerprint", None)):
-        return [own()]
+    if isinstance(value, HasFingerprint) and callable(value.fingerprint):
+        return [value.fingerprint()]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, Mapping):

@@ -1,15 +1,27 @@
 """What a study varies."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from typing import Final
+from typing import Final, Never, Protocol, TypeAlias
 
 import attrs
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
+from extremal.protocols import AnyResult, Solver
 
 ALL: Final = "all"
+
+
+class _Problem(Protocol):
+    @property
+    def result_type(self) -> type: ...
+
+
+Problems: TypeAlias = _Problem | Mapping[str, _Problem] | type | str
+Solvers: TypeAlias = Solver[Never, AnyResult] | Mapping[str, object] | str
 
 
 @attrs.frozen(init=False, eq=False)
@@ -41,8 +53,8 @@ class Study:
 
     def __init__(
         self,
-        problems: object,
-        solvers: object = ALL,
+        problems: Problems | Iterable[Problems],
+        solvers: Solvers | Iterable[Solvers] = ALL,
         *,
         options: Mapping[str, object] | None = None,
         using: Mapping[str, object] | None = None,

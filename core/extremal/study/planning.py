@@ -9,9 +9,9 @@ from itertools import product
 
 import attrs
 
-from extremal.context import Context
 from extremal.errors import InputError, unknown
-from extremal.registry import Registry
+from extremal.registry.context import Context
+from extremal.registry.discovery import Registry
 from extremal.study.cases import Case, cases
 from extremal.study.fingerprint import fingerprint
 from extremal.study.grid import Study, is_all

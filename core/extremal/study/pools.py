@@ -11,11 +11,11 @@ from typing import TypeVar
 
 import attrs
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import ExtremalError, InputError, describe
 from extremal.kit.threads import available_threads
-from extremal.registry import Registry
-from extremal.selection import require
+from extremal.registry.discovery import Registry
+from extremal.registry.selection import require
 from extremal.study.cases import pack
 from extremal.study.supervisor import Supervisors
 from extremal.study.versions import is_stray

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import attrs
 
+from extremal.basics.disk import PathLike
 from extremal.errors import InputError, unknown
-from extremal.files.disk import PathLike
 from extremal.files.problems import Builder, flat_roles, read_document, read_problem
-from extremal.registry import Registry, default_registry
+from extremal.registry.discovery import Registry, default_registry
 from extremal.study.grid import Study
 
 VERSION = 1

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
 
+from extremal.basics.markup import tag
 from extremal.study import comparisons
 from extremal.study.charts import STYLES, Axis, Series, chart, legend
 from extremal.study.columns import HEADER, cells
 from extremal.study.comparisons import grouped
-from extremal.study.markup import tag
 from extremal.study.rows import Row, listed
 
 CURVES = 12

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import attrs
 
-from extremal.files.disk import PathLike, replacing
+from extremal.basics.disk import PathLike, replacing
+from extremal.basics.markup import table_html, tag
+from extremal.basics.summary import LINES
+from extremal.basics.text import printable
 from extremal.files.results import VERSION_KEY, write_rows
 from extremal.study.columns import HEADER, cells
 from extremal.study.rows import DECLINED, Plain, Row, listed
 from extremal.study.store import Store, open_store
-from extremal.text import printable
 
 CSV_VERSION = 1
 
@@ -58,6 +60,11 @@ class Results:
             lines.append("  ".join(map(str.ljust, line, widths)).rstrip())
             lines += [f"    {printable(reason)}"] if reason else []
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        rows = (tag("tr", *(tag("td", cell) for cell in cells(row))) for row in self.rows[:LINES])
+        header = tag("tr", *(tag("th", name) for name in HEADER))
+        return table_html(f"{self.title}: {self.summary()}", [header, *rows])
 
 
 def read_results(store: PathLike) -> Results:

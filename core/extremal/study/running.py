@@ -7,12 +7,12 @@ from typing import cast
 
 import attrs
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.disk import PathLike
+from extremal.basics.progress import progress_bar
 from extremal.errors import ConvergenceWarning, InputError
-from extremal.files.disk import PathLike
-from extremal.progress import progress_bar
-from extremal.records import REFERENCE
-from extremal.registry import Registry, default_registry
+from extremal.registry.discovery import Registry, default_registry
+from extremal.registry.records import REFERENCE
 from extremal.study.fingerprint import fingerprint
 from extremal.study.grid import Study
 from extremal.study.planning import Run, Surveyor, check_names, plan

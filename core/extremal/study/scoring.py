@@ -12,12 +12,13 @@ import attrs
 import numpy as np
 
 from extremal.api import solve, verify
-from extremal.context import Context, run_solver
+from extremal.capabilities import Divisible
 from extremal.errors import describe
 from extremal.protocols import AnyResult, Problem
-from extremal.records import REFERENCE
+from extremal.registry.context import Context, run_solver
+from extremal.registry.records import REFERENCE
+from extremal.registry.selection import select
 from extremal.result import Record, Status
-from extremal.selection import select
 from extremal.study.cases import pack
 from extremal.study.rows import TIMED_OUT, UNVERIFIED, Survey
 from extremal.study.versions import machine
@@ -152,7 +153,7 @@ def _error(problem: Problem[AnyResult], result: AnyResult, reference: bytes | No
 
 
 def _compared_rows(problem: object) -> list[int] | None:
-    count = len(getattr(problem, "points", ())) if hasattr(problem, "take") else 0
+    count = len(problem.points) if isinstance(problem, Divisible) else 0
     if count <= COMPARED_POINTS:
         return None
     return [k * (count - 1) // (COMPARED_POINTS - 1) for k in range(COMPARED_POINTS)]

@@ -2,19 +2,20 @@
 
 import math
 import pickle
-from collections.abc import Callable, Mapping, Sequence, Sized
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
+import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from extremal.api import solve, warn_if_short
-from extremal.context import Context
+from extremal.basics.progress import progress_bar
+from extremal.capabilities import Divisible
 from extremal.errors import ExtremalError, InputError
-from extremal.progress import progress_bar
 from extremal.protocols import AnyResult, Problem
-from extremal.registry import Registry, default_registry
-from extremal.selection import select
+from extremal.registry.context import Context, Used
+from extremal.registry.discovery import Registry, default_registry
+from extremal.registry.selection import select
 from extremal.study.cases import pack
 from extremal.study.pools import open_pool
 from extremal.study.worker import Bench, Failure, Task
@@ -24,20 +25,6 @@ R = TypeVar("R", bound=AnyResult)
 PIECES_PER_WORKER = 4
 PIECE = 1 << 17
 """The most points that travel at once."""
-
-
-class Divisible(Problem[R], Protocol[R]):
-    """A problem whose points are independent."""
-
-    @property
-    def points(self) -> Sized:
-        """A row for each point."""
-
-    def take(self, rows: ArrayLike, /) -> Problem[R]:
-        """The problem on some of its points."""
-
-    def join(self, results: Sequence[R], /) -> R:
-        """The result, from those of consecutive pieces."""
 
 
 def spread(
@@ -55,7 +42,7 @@ def spread(
 
     The result is that of `solve`, without a history.
     """
-    if not all(hasattr(problem, name) for name in ("points", "take", "join")):
+    if not isinstance(problem, Divisible):
         raise InputError(f"only a batch of points can be spread, not a {type(problem).__name__}")
     registry = registry or default_registry()
     Context(registry, using)
@@ -80,7 +67,8 @@ def spread(
             results[index] = piece
             if advance is not None:
                 advance(len(results) / pieces)
-    return warn_if_short(problem.join([results[index] for index in range(pieces)]), chosen.name)
+    whole = problem.join([results[index] for index in range(pieces)])
+    return warn_if_short(attrs.evolve(whole, used=Used(whole.used, registry, using)), chosen.name)
 
 
 def _solve_piece(

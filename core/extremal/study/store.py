@@ -12,8 +12,8 @@ from pathlib import Path
 
 import attrs
 
+from extremal.basics.disk import check_version
 from extremal.errors import InputError, describe
-from extremal.files.disk import check_version
 from extremal.study.rows import Row, Survey
 
 FILE = "runs.sqlite"

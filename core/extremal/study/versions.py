@@ -10,8 +10,8 @@ from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from extremal.records import Implementation
-from extremal.registry import Registry
+from extremal.registry.discovery import Registry
+from extremal.registry.records import Implementation
 from extremal.study.fingerprint import fingerprint
 
 NUMERICS = ("numpy", "scipy", "numba")

@@ -11,13 +11,15 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cache
 from types import ModuleType
 from typing import BinaryIO, Final, NamedTuple
 
 from extremal.errors import ConvergenceWarning, DeclinedError, MissingDependencyError, describe
-from extremal.records import Implementation
-from extremal.registry import Registry
+from extremal.kit.compiler.events import listening
+from extremal.registry.discovery import Registry
+from extremal.registry.records import Implementation
 from extremal.study.rows import DECLINED, FAILED
 
 ALLOW: Final = "allow"
@@ -120,7 +122,11 @@ def main() -> None:
     threading.Thread(target=_follow, args=[os.getppid()], daemon=True).start()
     warnings.simplefilter("ignore", ConvergenceWarning)
     bench = Bench(replies, _registry(pickle.loads(pickle.load(tasks))))
-    _watch_numba(bench)
+    watch = ExitStack()  # It lasts as long as the process.
+    with suppress(Exception):  # Without numba, nothing compiles.
+        watch.enter_context(
+            listening(cache(lambda: bench.send(COMPILING, None)), bench.on_compiler)
+        )
     sys.meta_path.insert(0, bench)
     bench.send(DONE, None)
     while tasks.peek(1):
@@ -147,27 +153,3 @@ def _registry(setup: Setup) -> Registry:
         module, _, name = path.partition(":")
         setattr(sys.modules.setdefault(module, ModuleType(module)), name, stray)
     return Registry.of(setup.records)
-
-
-def _watch_numba(bench: Bench) -> None:
-    with suppress(Exception):  # Without numba, nothing compiles.
-        from numba.core import event
-
-        class Lock(event.Listener):
-            def on_start(self, _: object) -> None:
-                bench.on_compiler(+1)
-
-            def on_end(self, _: object) -> None:
-                bench.on_compiler(-1)
-
-        class Pass(event.Listener):
-            def on_start(self, _: object) -> None:
-                if COMPILING not in bench.warm:
-                    bench.warm.add(COMPILING)
-                    bench.send(COMPILING, None)
-
-            def on_end(self, _: object) -> None:
-                pass
-
-        event.register("numba:compiler_lock", Lock())
-        event.register("numba:run_pass", Pass())

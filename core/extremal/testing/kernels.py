@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from extremal.convex.functions import Function
 from extremal.errors import MissingDependencyError
-from extremal.functions import Function
 from extremal.kit import Index, Kernel, Linked, compiled, evaluate, lanes, split
-from extremal.linalg import relative
+from extremal.numerics.linalg import relative
 from extremal.protocols import Array
 from extremal.testing.laws import Measurement, distance, lengths, on_rows
 
@@ -19,8 +19,7 @@ def kernel_laws(
     part: object, f: Function, z: Array, step: Array, x: Array
 ) -> Iterator[Measurement]:
     """If `part` offers a kernel, it maps z to x, and its routines give the values of f and f*."""
-    kernel = getattr(part, "kernel", None)
-    if not isinstance(kernel, Kernel):
+    if not (kernel := Kernel.offered(part)):
         return
     traits = f.traits
     formulas = [

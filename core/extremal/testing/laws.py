@@ -6,11 +6,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from extremal.context import Context
-from extremal.linalg import norm, relative
+from extremal.numerics.linalg import norm, relative
 from extremal.protocols import Array
-from extremal.records import REFERENCE
-from extremal.registry import Registry
+from extremal.registry.context import Context
+from extremal.registry.discovery import Registry
+from extremal.registry.records import REFERENCE
 
 
 class Measurement(NamedTuple):

@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from extremal.calculus import Conjugate
-from extremal.checked import shaped_like
-from extremal.functions import Function, Indicator
-from extremal.linalg import relative
+from extremal.convex.calculus import Conjugate
+from extremal.convex.functions import Function, Indicator
+from extremal.convex.sets import MEMBERSHIP, ConvexSet
+from extremal.convex.space import Space
+from extremal.numerics.linalg import relative
 from extremal.protocols import Array, Factory, Projection, Prox
-from extremal.records import REFERENCE
-from extremal.sets import MEMBERSHIP, ConvexSet
-from extremal.space import Space
+from extremal.registry.checked import shaped_like
+from extremal.registry.records import REFERENCE
 from extremal.testing.kernels import kernel_laws
 from extremal.testing.laws import Measurement, Trial, distance, lengths, on_rows
 

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from extremal.checked import shaped_like
-from extremal.linalg import norm, relative
-from extremal.problems.differentiable import Differentiable
+from extremal.numerics.linalg import norm, relative
+from extremal.problems.descent.differentiable import Differentiable
 from extremal.protocols import AnyResult, Array, Factory, Oracle
-from extremal.records import REFERENCE
+from extremal.registry.checked import shaped_like
+from extremal.registry.records import REFERENCE
 from extremal.testing.laws import Measurement, Trial
 
 VALUE, GRADIENT, HESSIAN = 1e-10, 1e-6, 1e-4

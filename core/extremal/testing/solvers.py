@@ -7,10 +7,12 @@ from typing import cast
 import numpy as np
 
 from extremal.api import solve, verify
+from extremal.capabilities import Compares, HasRows
 from extremal.errors import ConvergenceWarning, DeclinedError
-from extremal.linalg import relative
+from extremal.numerics.linalg import relative
 from extremal.protocols import AnyResult, Array, Problem, Solver
-from extremal.records import REFERENCE
+from extremal.registry.context import active, origin
+from extremal.registry.records import REFERENCE
 from extremal.testing.laws import Measurement, Trial, arrays_in
 
 LOOSEST = 1e-4
@@ -51,7 +53,7 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
             yield Measurement("it agrees with the reference", error, limit)
 
     yield Measurement("a second run gives the same", disagreement(problem, run(problem), result), 0)
-    if hasattr(problem, "take"):
+    if isinstance(problem, HasRows):
         values = np.asarray(result.value)
         for row in {0, len(values) - 1}:
             single = np.asarray(run(problem.take([row])).value)
@@ -61,8 +63,9 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
 
 def disagreement(problem: object, result: AnyResult, reference: AnyResult) -> float:
     """The problem's own measure, or else the relative difference of the values."""
-    if hasattr(problem, "disagreement"):
-        return float(problem.disagreement(result, reference))
+    if isinstance(problem, Compares):
+        with active(origin(result)):
+            return float(problem.disagreement(result, reference))
     return difference(np.asarray(result.value), np.asarray(reference.value))
 
 

@@ -9,11 +9,11 @@ from unittest import SkipTest
 import attrs
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import PluginError, describe, unknown
-from extremal.records import Implementation, Samples
-from extremal.registry import Registry, default_registry
-from extremal.selection import instantiate, refusal
+from extremal.registry.discovery import Registry, default_registry
+from extremal.registry.records import Implementation, Kind, Samples
+from extremal.registry.selection import instantiate, refusal
 from extremal.testing.laws import Failure, Measurement, Trial
 from extremal.testing.maps import projection_laws, prox_laws
 from extremal.testing.oracles import oracle_laws
@@ -171,7 +171,7 @@ def _broken(law: str, why: str) -> Measurement:
 def checks(
     name: str | None = None,
     *,
-    kind: str | None = None,
+    kind: Kind | None = None,
     plugin: str | None = None,
     sample: str | None = None,
     seed: int = 0,

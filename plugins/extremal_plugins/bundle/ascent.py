@@ -8,7 +8,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import norm
-from extremal.kit.pieces import coordinates
+from extremal.kit.bundle import coordinates
 from extremal_plugins.bundle.metrics import Metrics
 
 GROWTH, LONGEST = 4.0, 1e6

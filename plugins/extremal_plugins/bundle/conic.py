@@ -4,8 +4,6 @@ Cone solvers work to absolute tolerances, so each program is first scaled to a s
 """
 
 import math
-import warnings
-from contextlib import suppress
 from functools import partial
 
 import attrs
@@ -13,27 +11,25 @@ import cvxpy as cp
 import numpy as np
 
 import extremal as ex
-from extremal.kit import inputs, norm
-from extremal.kit.pieces import coordinates
+from extremal.kit import norm
+from extremal.kit.bundle import coordinates
+from extremal.kit.cone_forms import SETS, inside, solve_tightly
+from extremal.kit.options import Positive, checked
 from extremal_plugins.bundle.ascent import half_width
 from extremal_plugins.bundle.metrics import Metrics, collect
 
-SETS = (ex.Ball, ex.Box, ex.Ellipsoid, ex.HalfSpace, ex.Polyhedron, ex.Simplex)
-MATRIX_SETS = (ex.SpectralBall, ex.Spectraplex)
-
-CLARABEL = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
-"""Tighter than it usually reaches: it then ends at its best, and our own bounds judge that."""
+TIGHT = 1e-12
 
 IDLE = 1e-14
 """The weight below which a piece is left out of a proof."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class _Cvxpy:
-    tol: float = attrs.field(default=1e-7, validator=inputs.is_positive)
+    tol: Positive = 1e-7
 
     def decline(self, problem: ex.BundleMaster | ex.Importance) -> str | None:
-        if problem.domain is None or isinstance(problem.domain, SETS + MATRIX_SETS):
+        if problem.domain is None or isinstance(problem.domain, SETS):
             return None
         return f"it has no cone form of this {type(problem.domain).__name__}"
 
@@ -77,8 +73,10 @@ def _master(
     region = [cp.norm(u) <= problem.radius / length] if problem.radius else []
     proximal = length**2 / (2 * problem.step * unit) * cp.sum_squares(u) if problem.step else 0
     y = coordinates(problem.center[None])[0] + length * u
-    inside = [] if problem.domain is None else _inside(problem.domain, y, problem.center, length)
-    if not _run(cp.Problem(cp.Minimize(level + proximal), [cuts, *region, *inside]), u):
+    within = [] if problem.domain is None else inside(problem.domain, y, problem.center, length)
+    if not solve_tightly(
+        cp.Problem(cp.Minimize(level + proximal), [cuts, *region, *within]), u, "CLARABEL", TIGHT
+    ):
         return None
     multiplier = float(region[0].dual_value) * unit / length**2 if region else 0.0
     point = problem.center + length * _shaped(u.value, problem.center)
@@ -94,9 +92,9 @@ def _metric(problem: ex.Importance, project: ex.Projection, width: float, rows: 
     scales = np.maximum(offsets, unit)
     u, level = cp.Variable(slopes.shape[1]), cp.Variable()
     cuts = level * (unit / scales) <= (slopes * (width / scales)[:, None]) @ u + offsets / scales
-    inside = _inside(problem.domain, coordinates(center)[0] + width * u, center[0], width)
-    program, witness, weights = cp.Problem(cp.Maximize(level), [cuts, *inside]), center, 1 / scales
-    if _run(program, u):
+    within = inside(problem.domain, coordinates(center)[0] + width * u, center[0], width)
+    program, witness, weights = cp.Problem(cp.Maximize(level), [cuts, *within]), center, 1 / scales
+    if solve_tightly(program, u, "CLARABEL", TIGHT):
         witness = project(center + width * _shaped(u.value, center))
         weights = np.reshape(cuts.dual_value, -1) / scales
     used = weights >= IDLE * weights.max()
@@ -123,55 +121,3 @@ def _scales(problem: ex.BundleMaster) -> list[tuple[float, float]]:
 
 def _shaped(u: ex.Array, like: ex.Array) -> ex.Array:
     return np.ascontiguousarray(u, float).view(like.dtype).reshape(like.shape)
-
-
-def _run(program: cp.Problem, u: cp.Variable) -> bool:
-    for options in (CLARABEL, {}):
-        # cvxpy warns of an inaccurate solution, which the duality gap judges better.
-        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
-            program.solve("CLARABEL", **options)
-            if u.value is not None:
-                return True
-    return False
-
-
-def _inside(
-    C: ex.ConvexSet, y: cp.Expression, like: ex.Array, length: float
-) -> list[cp.Constraint]:
-    """Constraints on the real coordinates y of a point. Linear ones are in units of `length`."""
-    if isinstance(C, MATRIX_SETS):
-        return _inside_matrices(C, y, like)
-    if isinstance(C, ex.Ball | ex.Ellipsoid):
-        y = y if C.center is None else y - C.center
-        if isinstance(C, ex.Ellipsoid):
-            root = C.spectrum.rotate(np.eye(y.size)) / np.sqrt(C.spectrum.values)
-            return [cp.norm(root.T @ y) <= 1]
-        exact = C.p in (1, 2, math.inf)
-        y = y / C.radius
-        return [(cp.norm(y, C.p) if exact else cp.pnorm(y, C.p, max_denom=1 << 20)) <= 1]
-    if isinstance(C, ex.Simplex):
-        return [y / length >= 0, (cp.sum(y) - 1) / length == 0]
-    if isinstance(C, ex.Box):
-        A = np.vstack([np.eye(y.size), -np.eye(y.size)])
-        b = np.append(np.full(y.size, C.upper), -np.full(y.size, C.lower))
-    elif isinstance(C, ex.HalfSpace):
-        A, b = C.normal[None], np.array([C.offset])
-    else:
-        assert isinstance(C, ex.Polyhedron)
-        A, b = C.A, C.b
-    A, b = A[np.isfinite(b)], b[np.isfinite(b)]
-    scales = np.maximum(norm(A) * length, b - A @ like)
-    return [(A / scales[:, None]) @ y <= b / scales] if len(b) else []
-
-
-def _inside_matrices(C: ex.ConvexSet, y: cp.Expression, like: ex.Array) -> list[cp.Constraint]:
-    """A complex matrix is embedded in a real one of twice the order, with the same spectrum."""
-    parts = 2 if np.iscomplexobj(like) else 1
-    real, *imag = (cp.reshape(y[part::parts], like.shape, order="C") for part in range(parts))
-    X = cp.bmat([[real, -imag[0]], [imag[0], real]]) if imag else real
-    if isinstance(C, ex.SpectralBall):
-        return [cp.bmat([[np.eye(X.shape[0]), X], [X.T, np.eye(X.shape[1])]]) >> 0]
-    hermitian = [(part + part.T)[np.triu_indices(len(like))] == 0 for part in imag]
-    if len(like) > 1:
-        hermitian.append(cp.upper_tri(real - real.T) == 0)
-    return [X >> 0, cp.trace(real) == 1, *hermitian]

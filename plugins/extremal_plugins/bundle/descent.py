@@ -9,7 +9,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import EPSILON, Iterate, drive, norm
-from extremal.kit.pieces import Proof
+from extremal.kit.bundle import Proof
 from extremal_plugins.bundle.cuts import Cuts, Evaluation, stacked
 from extremal_plugins.bundle.master import Proximal
 from extremal_plugins.bundle.proximity import Proximity, Trial
@@ -72,24 +72,12 @@ class Descent:
         center = center if run.status is ex.Status.CONVERGED else self.best
         mixture = dict.fromkeys(marks, 0.0) | cuts.mixture()
         evaluations, weights = stacked(mixture), np.array(list(mixture.values()))
-        with np.errstate(all="ignore"):
-            proof = self.problem.prove(
-                center.point, center.value, evaluations, weights, self.project
-            )
-        proven = run.status is not ex.Status.NOT_CONVEX and math.isfinite(proof.gap)
-        return ex.NonsmoothResult(
-            x=center.point.reshape(self.problem.x0.shape),
-            value=center.value,
-            gap=proof.gap if proven else math.inf,
-            radius=proof.radius,
-            points=evaluations[0].reshape(-1, *self.problem.x0.shape),
-            weights=weights,
-            status=run.status,
-            detail=self.detail,
-            certificate=proof.certificate if proven else math.inf,
-            tolerance=self.tol,
-            iterations=run.iterations,
-            history=run.history,
+        found = center.point, center.value, evaluations, weights
+        result = self.problem.answer(
+            *found, tol=self.tol, project=self.project, otherwise=run.status
+        )
+        return attrs.evolve(
+            result, detail=self.detail, iterations=run.iterations, history=run.history
         )
 
     def _iterates(self) -> Iterator[Iterate[State]]:

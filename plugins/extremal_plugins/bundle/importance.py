@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import available_threads, compiled, inputs, norm
+from extremal.kit import available_threads, compiled, norm
+from extremal.kit.fallback import try_compiled
+from extremal.kit.options import Count, Positive, Share, checked
 from extremal_plugins.bundle import kernel
 from extremal_plugins.bundle.ascent import Ascent
-from extremal_plugins.bundle.frames import UnitFrame, unit_frame
 from extremal_plugins.bundle.geometry import shape_of
 from extremal_plugins.bundle.metrics import Metrics, collect
-from extremal_plugins.bundle.solvers import is_share
+from extremal_plugins.bundle.unit_sets import UnitFrame, unit_frame
 
 COMPILED_TOL, MASTER_TOL = 1e-10, 1e-7
 """The default tolerances, of the compiled loop and of a loop around any master."""
@@ -23,7 +23,7 @@ WORK = 1 << 24
 """About the numbers that the passes of one task read; it then takes some tens of milliseconds."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Bundle:
     """A proximal bundle method, compiled together with its own master.
 
@@ -31,11 +31,11 @@ class Bundle:
     the method runs in NumPy.
     """
 
-    tol: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    tol: Positive | None = None
     """The relative gap between the bounds. By default 1e-10 if compiled, and else 1e-7."""
-    max_iter: int = attrs.field(default=1000, validator=inputs.is_count)
+    max_iter: Count = 1000
     """The most iterations for any one metric."""
-    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    threads: Count | None = None
     """For the compiled loop. By default, all cores. The result does not depend on it."""
 
     def solve(self, problem: ex.Importance, context: ex.Context) -> ex.ImportanceResult:
@@ -43,11 +43,7 @@ class Bundle:
         frame = unit_frame(problem.slopes, problem.offsets, problem.domain)
         if frame is not None and len(problem.which) and context.used["master"] == "active-set":
             tol = self.tol or COMPILED_TOL
-            try:
-                work = _Compiled(problem, frame, tol, self.max_iter)
-            except ex.MissingDependencyError as error:
-                context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
-            else:
+            if work := try_compiled(lambda: _Compiled(problem, frame, tol, self.max_iter), context):
                 threads = self.threads or available_threads()
                 return collect(
                     problem,
@@ -63,15 +59,15 @@ class Bundle:
         return collect(problem, context, ascent, tol=tol, max_iter=self.max_iter)
 
 
-@attrs.frozen(kw_only=True)
-class TrustRegion:
+@attrs.frozen(kw_only=True, field_transformer=checked)
+class ImportanceTrustRegion:
     """Algorithm 1 of Gaubert, Qu and Sridharan. As there, the "master" is by default cvxpy."""
 
-    tol: float = attrs.field(default=MASTER_TOL, validator=inputs.is_positive)
-    max_iter: int = attrs.field(default=1000, validator=inputs.is_count)
-    radius: float = attrs.field(default=0.5, validator=inputs.is_positive)
+    tol: Positive = MASTER_TOL
+    max_iter: Count = 1000
+    radius: Positive = 0.5
     """μ, in half-widths of the set."""
-    descent: float = attrs.field(default=0.5, validator=is_share)
+    descent: Share = 0.5
     """The share γ of the predicted gain that moves the centre."""
 
     def solve(self, problem: ex.Importance, context: ex.Context) -> ex.ImportanceResult:
@@ -83,6 +79,9 @@ class TrustRegion:
         options = self.tol, self.max_iter, self.descent, self.radius
         ascent = Ascent(problem, context, master, project, *options)
         return collect(problem, context, ascent, tol=self.tol, max_iter=self.max_iter)
+
+
+TrustRegion = ImportanceTrustRegion  # Its name in the first release.
 
 
 def _example(problem: ex.Importance, step: float) -> ex.BundleMaster:

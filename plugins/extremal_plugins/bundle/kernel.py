@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import extremal as ex
-from extremal.kit.pieces import Indices
+from extremal.kit.bundle import Indices
 from extremal_plugins.bundle.geometry import Shape, differentiate, forget, project, support
 from extremal_plugins.bundle.quadratic import Workspace, add, assign, dot, maximise, workspace
 

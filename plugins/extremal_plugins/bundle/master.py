@@ -9,8 +9,10 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, compiled, inputs, norm
-from extremal.kit.pieces import coordinates
+from extremal.kit import EPSILON, compiled, norm
+from extremal.kit.bundle import coordinates
+from extremal.kit.fallback import try_compiled
+from extremal.kit.options import Positive, checked
 from extremal_plugins.bundle import quadratic
 
 NEWTON_STEPS, SEARCH_STEPS, RADIUS_STEPS = 60, 40, 60
@@ -29,7 +31,7 @@ class Solution(NamedTuple):
     weights: ex.Array
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class ActiveSet:
     """A warm-started active-set method on the dual, which takes duplicate and dependent cuts.
 
@@ -37,7 +39,7 @@ class ActiveSet:
     edge. It always works to rounding; `tol` only judges the result.
     """
 
-    tol: float = attrs.field(default=1e-7, validator=inputs.is_positive)
+    tol: Positive = 1e-7
 
     def solve(self, problem: ex.BundleMaster, context: ex.Context) -> ex.BundleMasterResult:
         project = None if problem.domain is None else context.projection(problem.domain)
@@ -68,11 +70,7 @@ class Proximal:
         self.slopes, self.offsets = coordinates(problem.slopes).copy(), problem.offsets.copy()
         self.center = coordinates(problem.center[None])[0]
         self.steepness = norm(self.slopes)
-        try:
-            self.maximise = _compiled_maximise()
-        except ex.MissingDependencyError as error:
-            context.registry.warn_once(f"{error}; the slower NumPy loop runs instead")
-            self.maximise = quadratic.maximise
+        self.maximise = try_compiled(_compiled_maximise, context) or quadratic.maximise
 
     def start(self) -> ex.Array:
         """The weights given, or else all on the cut that is highest at the centre."""

@@ -9,7 +9,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import Iterate, drive, in_threads, worst
-from extremal.kit.pieces import Indices
+from extremal.kit.bundle import Indices
 
 
 class Metrics(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import EPSILON
-from extremal.kit.pieces import Indices
+from extremal.kit.bundle import Indices
 
 DEPENDENT = 64 * EPSILON
 """The share of a slope's length outside the span of the others that is put down to rounding."""

@@ -1,34 +1,26 @@
 """The bundle methods for `Nonsmooth`. Their master problem has the role "master"."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Annotated
 
 import attrs
-from attrs.validators import optional
 
 import extremal as ex
 from extremal.kit import inputs
+from extremal.kit.options import Count, Positive, Share, checked
 from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
 
 MOST_CUTS = 300
 
 
-def is_share(_: object, option: "attrs.Attribute[float]", value: float) -> None:
-    """An attrs validator for a number between 0 and 1."""
-    if not inputs.positive(value, option.name) < 1:
-        raise ex.InputError(f"{option.name} must be below 1; it is {value:g}")
-
-
-def _holds_two(_: object, option: "attrs.Attribute[int]", value: int) -> None:
-    inputs.integer(value, option.name, low=2)
-
-
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class _Bundle:
-    tol: float = attrs.field(default=1e-8, validator=inputs.is_positive)
+    tol: Positive = 1e-8
     """The gap to prove, relative to the size of f."""
-    max_iter: int = attrs.field(default=10_000, validator=inputs.is_count)
-    max_cuts: int | None = attrs.field(default=None, validator=optional(_holds_two))
+    max_iter: Count = 10_000
+    max_cuts: Annotated[int, partial(inputs.integer, low=2)] | None = None
     """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300."""
 
     def _solve(
@@ -41,13 +33,13 @@ class _Bundle:
         return Descent(problem, context, proximity, self.tol, max_cuts).run(self.max_iter)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class ProximalBundle(_Bundle):
     """Minimises the model plus ‖y − x‖²/(2t), and adapts t by Kiwiel's proximity control."""
 
-    step: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    step: Positive | None = None
     """The first t. By default the first move is as long as x0, or 1 if that is zero."""
-    descent: float = attrs.field(default=0.1, validator=is_share)
+    descent: Share = 0.1
     """The share of the predicted decrease that makes a step serious."""
 
     def solve(self, problem: ex.Nonsmooth, context: ex.Context) -> ex.NonsmoothResult:
@@ -57,15 +49,15 @@ class ProximalBundle(_Bundle):
         return self._solve(problem, context, control)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class TrustRegion(_Bundle):
     """Algorithm 1 of Gaubert, Qu and Sridharan: minimises the model within a radius μ of x."""
 
-    radius: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    radius: Positive | None = None
     """The first μ. By default half the length of x0, or ½ if that is zero."""
-    descent: float = attrs.field(default=0.5, validator=is_share)
+    descent: Share = 0.5
     """The share γ of the predicted decrease that makes a step serious."""
-    adapt: bool = attrs.field(default=True, validator=inputs.is_flag)
+    adapt: bool = True
     """False holds μ fixed, as the paper does."""
 
     def solve(self, problem: ex.Nonsmooth, context: ex.Context) -> ex.NonsmoothResult:

@@ -1,40 +1,26 @@
 """Conic lifts, after Glineur, and the solver that applies them to a whole cvxpy problem."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-_REQUEST = "extremal.lifts:LiftRequest"
-_FAMILIES = (
-    ("tangents", "Tangents", 110, "tangent planes of the logarithm, for linear solvers"),
-    ("pade", "Pade", 100, "square roots, and a Padé approximant of the logarithm"),
-    ("ben-tal-nemirovski", "BenTalNemirovski", 100, "a norm by folding the plane"),
-    ("agm", "Agm", 50, "the arithmetic-geometric mean"),
-    ("polygon", "Polygon", 50, "a norm by the sides of a polygon"),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-IMPLEMENTATIONS = (
-    Implementation(
-        "solver",
-        "lifted",
-        accepts="extremal:Conic",
-        target=f"{__name__}.solver:Lifted",
-        priority=100,
-        requires=("cvxpy",),
-        summary="lifts the cones, and recentres or cuts until the original is solved",
-    ),
-    *(
-        Implementation(
-            "solver",
-            name,
-            accepts=_REQUEST,
-            target=f"{__name__}.families:{cls}",
-            priority=priority,
-            summary=summary,
-        )
-        for name, cls, priority, summary in _FAMILIES
-    ),
-)
+_SOLVERS = {
+    "Conic": [("lifted", "solver:Lifted [cvxpy]", 100, "lifts the cones, then recentres or cuts")],
+    "extremal.lifts:LiftRequest": [
+        ("tangents", "families:Tangents", 110, "tangent planes, for linear solvers"),
+        ("pade", "families:Pade", 100, "square roots, and a Padé approximant of the logarithm"),
+        ("ben-tal-nemirovski", "families:BenTalNemirovski", 100, "a norm by folding the plane"),
+        ("agm", "families:Agm", 50, "the arithmetic-geometric mean"),
+        ("polygon", "families:Polygon", 50, "a norm by the sides of a polygon"),
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
 
-SAMPLES = (
-    Samples(accepts="extremal:Conic", target=f"{__name__}.samples:models", requires=("cvxpy",)),
-    Samples(accepts=_REQUEST, target=f"{__name__}.samples:requests", requires=("cvxpy",)),
-)
+__all__ = ["Agm", "BenTalNemirovski", "Lifted", "Pade", "Polygon", "Tangents"]
+
+if TYPE_CHECKING:
+    from extremal_plugins.conic.families import Agm, BenTalNemirovski, Pade, Polygon, Tangents
+    from extremal_plugins.conic.solver import Lifted
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

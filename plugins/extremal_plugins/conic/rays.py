@@ -14,8 +14,8 @@ from extremal import Array
 from extremal.kit import Mask
 from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Backend
-from extremal_plugins.conic.frames import Frame
 from extremal_plugins.conic.matrices import Sparse, csr, stacked, times
+from extremal_plugins.conic.scaling import Frame
 
 CANCELLED = 1e-7
 """A ray is exact for data that differ by this share of each entry."""

@@ -12,8 +12,8 @@ import extremal as ex
 from extremal.lifts import Cone, ConeProgram, Lift
 from extremal_plugins.conic import cuts, rays
 from extremal_plugins.conic.backends import Backend, Outcome, Search
-from extremal_plugins.conic.frames import Frame
 from extremal_plugins.conic.matrices import Sparse, csr, largest, stacked, times
+from extremal_plugins.conic.scaling import Frame
 
 PATIENCE = 6
 """The rounds in a row that may fail to halve the error."""

@@ -9,10 +9,10 @@ import numpy as np
 import extremal as ex
 from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Search
-from extremal_plugins.conic.frames import Frame
 from extremal_plugins.conic.matrices import csr, stacked, times
 from extremal_plugins.conic.method import Method
 from extremal_plugins.conic.relaxation import Step
+from extremal_plugins.conic.scaling import Frame
 
 ROUGH = 1e-2
 """The error to which the relaxation without integers is solved: it only places the lifts."""

@@ -10,14 +10,15 @@ import numpy as np
 from scipy import sparse
 
 import extremal as ex
-from extremal.kit import Iterate, drive, inputs
+from extremal.kit import Iterate, drive
+from extremal.kit.options import Count, Positive, checked
 from extremal.lifts import Cone, ConeProgram, Lift, LiftRequest
 from extremal_plugins.conic import branching, polyhedra, rays
 from extremal_plugins.conic.backends import Backend, Clarabel, Named
-from extremal_plugins.conic.frames import Frame
 from extremal_plugins.conic.matrices import times
 from extremal_plugins.conic.method import Method
 from extremal_plugins.conic.relaxation import Relaxation, Step
+from extremal_plugins.conic.scaling import Frame
 
 POLISH = 5
 """The most rounds that follow a converged one, for a small objective or a large constraint."""
@@ -29,15 +30,13 @@ RADII = (3.0, 5.0)
 """For each level of refinement, how far from its centre a lift is accurate, in log(z/y)."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Lifted:
     """Solves with lifts of the exponential cone, role "lift", and of the disc, role "disc"."""
 
-    tol: float | None = attrs.field(
-        default=None, validator=attrs.validators.optional(inputs.is_positive)
-    )
+    tol: Positive | None = None
     """In the place of the problem's accuracy."""
-    max_iter: int = attrs.field(default=2000, validator=inputs.is_count)
+    max_iter: Count = 2000
     """The most rounds, searches or nodes."""
 
     def solve(self, problem: ex.Conic, context: ex.Context) -> ex.ConicResult:

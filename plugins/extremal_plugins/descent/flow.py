@@ -7,13 +7,13 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import Point
+from extremal.kit.options import Share, checked
 from extremal_plugins.descent.model import Model, model_at
 from extremal_plugins.descent.search import (
     Answer,
     Descent,
     Search,
     boxes_only,
-    is_fraction,
     length,
     unit_step,
 )
@@ -30,14 +30,14 @@ def _response(model: Model, time: float) -> ex.Array:
     return time * np.where(np.abs(z) > 1e-8, -np.expm1(-z) / z, 1.0)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class GradientFlow(Descent):
     """Integrates the flow by the exponential Rosenbrock-Euler method, with adaptive time steps.
 
     Each step follows the flow of the quadratic model exactly, so stiffness does not shorten it.
     """
 
-    accuracy: float = attrs.field(default=1e-3, validator=is_fraction)
+    accuracy: Share = 1e-3
     """The error of a step, relative to the length of the path so far."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:

@@ -7,21 +7,21 @@ Both take their step from one Newton iteration on t ↦ f(x + t·p), at one Hess
 
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import Point, armijo, inputs
+from extremal.capabilities import HasSafeStep
+from extremal.kit import Point, armijo
+from extremal.kit.options import Positive, Share, checked
 from extremal_plugins.descent.search import (
     Answer,
     Descent,
     Search,
     boxes_only,
-    is_fraction,
     length,
-    one_of,
     unit_step,
 )
 
@@ -45,27 +45,24 @@ def newton_step(point: Point, direction: ex.Array, last: float, slope: float) ->
     return min(-slope / size / size / curvature, FARTHEST * max(last, unit_step(point, direction)))
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Gradient(Descent):
     """x ← proj(x − t·∇f), where t shrinks until the value is finite and falls by Armijo's rule."""
 
-    rule: str = attrs.field(
-        default="newton-armijo",
-        validator=one_of("newton-armijo", "constant", "stability-preserving"),
-    )
+    rule: Literal["newton-armijo", "constant", "stability-preserving"] = "newton-armijo"
     """How t begins. "newton-armijo" is Algorithm 1. "constant" keeps the last t, which shrinks
     only if it fails to descend. "stability-preserving" also caps Newton's t so that a Lyapunov
     function of the closed loop stays one, and never tries an unstable gain."""
-    step: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    step: Positive | None = None
     """The constant t, by default Newton's at the start. For the other rules, the largest t."""
-    damping: float = attrs.field(default=1.0, validator=inputs.is_positive)
+    damping: Positive = 1.0
     """A factor on Newton's t. With μ/L, a strongly convex function needs no shrinking."""
-    shrink: float = attrs.field(default=0.5, validator=is_fraction)
-    sufficient: float = attrs.field(default=1e-4, validator=is_fraction)
+    shrink: Share = 0.5
+    sufficient: Share = 1e-4
     """Armijo's constant."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
-        if self.rule == "stability-preserving" and not hasattr(problem, "safe_step"):
+        if self.rule == "stability-preserving" and not isinstance(problem, HasSafeStep):
             return "the stability-preserving rule is for feedback problems, such as LQR"
         return None
 
@@ -96,20 +93,17 @@ class Gradient(Descent):
         step = self.damping * newton_step(point, along, last, -float(np.vdot(along, along)))
         if along is not direction:
             step = min(step, FARTHEST * unit_step(point, direction))
-        if self.rule == "stability-preserving":
+        if self.rule == "stability-preserving" and isinstance(search.problem, HasSafeStep):
             search.context.count()
-            safe = getattr(search.problem, "safe_step")  # noqa: B009
-            step = min(step, INSIDE * float(safe(point.x, direction)))
+            step = min(step, INSIDE * float(search.problem.safe_step(point.x, direction)))
         return min(step, self.step or math.inf, search.stride(point, direction))
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class ConjugateGradient(Descent):
     """p ← −∇f + βp, with Newton's step along p. It restarts when p is no descent direction."""
 
-    formula: str = attrs.field(
-        default="polak-ribiere", validator=one_of("polak-ribiere", "fletcher-reeves")
-    )
+    formula: Literal["polak-ribiere", "fletcher-reeves"] = "polak-ribiere"
     """For β. The paper states Fletcher and Reeves's, which runs here with Powell's restarts."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:

@@ -46,7 +46,7 @@ class Model:
 def model_at(search: Search, point: Point, *, scaled: bool = True, explore: bool = False) -> Model:
     """The model for a step, or with `explore`, one that looks for negative curvature."""
     x, g, free = point.x, point.gradient.ravel(), search.free(point).ravel()
-    scaling = getattr(search.oracle, "scaling", None) if scaled else None
+    scaling = search.scaling if scaled else None
     forward, backward = scaling(x) if scaling else (np.asarray, np.asarray)
 
     def spread(rows: ex.Array) -> ex.Array:
@@ -60,7 +60,7 @@ def model_at(search: Search, point: Point, *, scaled: bool = True, explore: bool
     def action(vector: ex.Array) -> ex.Array:
         return gather(search.oracle.hessian_action(x, spread(vector[None]).reshape(x.shape)))
 
-    count, hessian = int(free.sum()), getattr(search.oracle, "hessian", None)
+    count, hessian = int(free.sum()), search.hessian
     if hessian is not None and x.size <= WHOLE:
         search.context.count()
         axes = spread(np.eye(count))

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, Point, inputs
+from extremal.kit import EPSILON, Point
+from extremal.kit.options import Count, checked
 from extremal_plugins.descent.model import Model, below_saddle, model_at
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
 
@@ -97,14 +98,14 @@ def _extended(search: Search, start: Point, reached: Point) -> Point:
     return reached
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Newton(Descent):
     """Minimises the exact quadratic model in a trust region; in a Krylov subspace if it is large.
 
     It ends only where it sees no negative curvature, so it leaves saddle points and maxima.
     """
 
-    max_iter: int = attrs.field(default=2000, validator=inputs.is_count)
+    max_iter: Count = 2000
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
         return boxes_only(problem)

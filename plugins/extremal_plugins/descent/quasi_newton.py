@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 from numpy.typing import NDArray
 
 import extremal as ex
-from extremal.kit import EPSILON, Point, inputs, wolfe
+from extremal.kit import EPSILON, Point, wolfe
+from extremal.kit.options import Count, checked
 from extremal_plugins.descent.model import below_saddle
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length, unit_step
 
@@ -75,7 +75,7 @@ class _Limited:
         return step
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class QuasiNewton(Descent):
     """BFGS with a Wolfe line search. It needs no Hessian action.
 
@@ -83,7 +83,7 @@ class QuasiNewton(Descent):
     a bound go there, and the others take the quasi-Newton step. Many bounds can change at once.
     """
 
-    memory: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    memory: Count | None = None
     """The steps to keep. By default the whole matrix up to 300 variables, and 20 steps beyond."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:

@@ -3,15 +3,15 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import cast
+from typing import Literal, TypeAlias, cast
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 from scipy import optimize
 
 import extremal as ex
 from extremal.kit import Iterate, Point, Run, armijo
+from extremal.kit.options import checked
 from extremal_plugins.descent.search import (
     Answer,
     Descent,
@@ -19,9 +19,12 @@ from extremal_plugins.descent.search import (
     Search,
     boxes_only,
     length,
-    one_of,
     unit_step,
 )
+
+Method: TypeAlias = Literal[
+    "BFGS", "CG", "L-BFGS-B", "SLSQP", "Newton-CG", "trust-ncg", "trust-krylov"
+]
 
 NEVER_STOP: Mapping[str, Mapping[str, float]] = {
     "BFGS": {"gtol": 0},
@@ -103,11 +106,11 @@ class _Log:
             self.status = ex.Status.ITERATION_LIMIT
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Scipy(Descent):
     """Runs SciPy's method, and restarts it after a gradient step whenever it gives up early."""
 
-    method: str | None = attrs.field(default=None, validator=optional(one_of(*NEVER_STOP)))
+    method: Method | None = None
     """By default BFGS; or L-BFGS-B, with bounds or more than 300 variables."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:

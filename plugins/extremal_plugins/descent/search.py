@@ -4,7 +4,7 @@ A method is a generator of the points that follow a start. It ends when it can m
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import TypeAlias, TypeVar, cast
 
@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import extremal as ex
-from extremal.kit import Iterate, Point, Run, drive, inputs
+from extremal.capabilities import HasHessian, HasScaling, HasStartProblem, HasStride, HasWorkspace
+from extremal.kit import Iterate, Point, Run, drive
+from extremal.kit.options import Count, Positive, Seed, checked
 
 Answer: TypeAlias = ex.Result[object, object]
 R = TypeVar("R", bound=Answer)
@@ -42,10 +44,13 @@ class Search:
         self, problem: ex.Differentiable[Answer], context: ex.Context, tol: float, seed: int
     ) -> None:
         self.problem, self.context, self.tol, self.seed = problem, context, tol, seed
-        self.oracle = context.oracle(problem)
+        self.oracle = oracle = context.oracle(problem)
+        self.hessian = oracle.hessian if isinstance(oracle, HasHessian) else None
+        self.scaling = oracle.scaling if isinstance(oracle, HasScaling) else None
         self.rng = np.random.default_rng(seed)
         self.set = problem.feasible_set()
         self._projection = None if self.set is None else context.projection(self.set)
+        self._strides = problem if isinstance(problem, HasStride) else None
         self._answered: tuple[Point, Answer] | None = None
 
     def project(self, x: ex.Array) -> ex.Array:
@@ -74,17 +79,15 @@ class Search:
 
     def stride(self, point: Point, direction: ex.Array) -> float:
         """The longest step that does not risk leaping into another valley, if the problem knows."""
-        stride = getattr(self.problem, "stride", None)
-        return math.inf if stride is None else float(stride(point.x, direction))
+        return float(self._strides.stride(point.x, direction)) if self._strides else math.inf
 
     def start(self) -> tuple[ex.Array, ex.Status | None]:
         """The problem's start, or the answer to its `start_problem`; and why that failed."""
         x, failure = self.problem.start(self.seed), None
         if x is None:
-            pose = getattr(self.problem, "start_problem", None)
-            if pose is None:
+            if not isinstance(self.problem, HasStartProblem):
                 raise ex.InputError(f"this {type(self.problem).__name__} needs a starting point")
-            task: ex.Problem[ex.Result[ex.Array, object]] = pose()
+            task: ex.Problem[ex.Result[ex.Array, object]] = self.problem.start_problem()
             found = self.context.solver(task, role="start", seed=self.seed)(task)
             x, failure = found.x, None if found.converged else found.status
         return self.project(np.array(x, dtype=float)), failure
@@ -162,19 +165,20 @@ class Judge:
         return self.refused, None
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Descent:
     """The options and the loop of every descent method."""
 
-    tol: float = attrs.field(default=1e-8, validator=inputs.is_positive)
+    tol: Positive = 1e-8
     """For the problem's own certificate."""
-    max_iter: int = attrs.field(default=20_000, validator=inputs.is_count)
-    seed: int = attrs.field(default=0, validator=inputs.is_seed)
+    max_iter: Count = 20_000
+    seed: Seed = 0
     """For the start, where the problem does not fix one."""
 
     def solve(self, problem: ex.Differentiable[R], context: ex.Context) -> R:
+        workspace = problem.workspace() if isinstance(problem, HasWorkspace) else nullcontext()
         # Trial points may overflow or leave the function's domain, and are then turned down.
-        with getattr(problem, "workspace", nullcontext)(), np.errstate(all="ignore"):
+        with workspace, np.errstate(all="ignore"):
             search = Search(problem, context, self.tol, self.seed)
             x, failure = search.start()
             if failure is not None:
@@ -204,22 +208,6 @@ class Descent:
     def _escape(self, search: Search, point: Point, status: ex.Status | None) -> Point | None:
         """A lower point to go on from, if the method would otherwise end at a saddle."""
         return None
-
-
-def one_of(*names: str) -> Callable[[object, "attrs.Attribute[str]", str], None]:
-    """An attrs validator for an option that is one of some words."""
-
-    def validate(_: object, option: "attrs.Attribute[str]", value: str) -> None:
-        if value not in names:
-            raise ex.InputError(f"{option.name} must be one of {', '.join(names)}; it is {value!r}")
-
-    return validate
-
-
-def is_fraction(_: object, option: "attrs.Attribute[float]", value: float) -> None:
-    """An attrs validator for a number strictly between 0 and 1."""
-    if inputs.positive(value, option.name) >= 1:
-        raise ex.InputError(f"{option.name} must be below 1; it is {value:g}")
 
 
 def length(x: ex.Array) -> float:

@@ -1,60 +1,30 @@
 """Hamilton-Jacobi equations by the Hopf formula, after Darbon and Osher."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = (
-    Implementation(
-        "solver",
-        "split-bregman",
-        accepts="extremal:HamiltonJacobi",
-        target=f"{__name__}.solvers:SplitBregman",
-        priority=100,
-        summary="split Bregman with an adaptive penalty",
-    ),
-    Implementation(
-        "solver",
-        "stretch",
-        accepts="extremal:HamiltonJacobi",
-        target=f"{__name__}.stretch:Stretch",
-        priority=90,
-        summary="the stretch operators, for fronts moving inwards",
-    ),
-    Implementation(
-        "solver",
-        "pdhg",
-        accepts="extremal:HamiltonJacobi",
-        target=f"{__name__}.solvers:PrimalDual",
-        priority=50,
-        summary="primal-dual hybrid gradient",
-    ),
-    Implementation(
-        "solver",
-        "cvxpy",
-        accepts="extremal:HamiltonJacobi",
-        target=f"{__name__}.conic:Cvxpy",
-        priority=10,
-        requires=("cvxpy",),
-        summary="a cone program for each point",
-    ),
-    Implementation(
-        "solver",
-        "projection",
-        accepts="extremal:ClosestPoint",
-        target=f"{__name__}.closest_point:Direct",
-        priority=100,
-        summary="projects on each set",
-    ),
-    Implementation(
-        "solver",
-        "level-set",
-        accepts="extremal:ClosestPoint",
-        target=f"{__name__}.closest_point:LevelSet",
-        priority=50,
-        summary="Newton's method on the arrival time of a front",
-    ),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (
-    Samples(accepts="extremal:HamiltonJacobi", target=f"{__name__}.samples:equations"),
-    Samples(accepts="extremal:ClosestPoint", target=f"{__name__}.samples:unions"),
-)
+_SOLVERS = {
+    "HamiltonJacobi": [
+        ("split-bregman", "solvers:SplitBregman", 100, "split Bregman with an adaptive penalty"),
+        ("stretch", "stretch:Stretch", 90, "the stretch operators, for fronts moving inwards"),
+        ("pdhg", "solvers:PrimalDual", 50, "primal-dual hybrid gradient"),
+        ("cvxpy", "conic:Cvxpy [cvxpy]", 10, "a cone program for each point"),
+    ],
+    "ClosestPoint": [
+        ("projection", "closest_point:Direct", 100, "projects on each set"),
+        ("level-set", "closest_point:LevelSet", 50, "Newton's method on a front's arrival time"),
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
+
+__all__ = ["Cvxpy", "Direct", "LevelSet", "PrimalDual", "SplitBregman", "Stretch"]
+
+if TYPE_CHECKING:
+    from extremal_plugins.hopf.closest_point import Direct, LevelSet
+    from extremal_plugins.hopf.conic import Cvxpy
+    from extremal_plugins.hopf.solvers import PrimalDual, SplitBregman
+    from extremal_plugins.hopf.stretch import Stretch
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

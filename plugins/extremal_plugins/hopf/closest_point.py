@@ -6,17 +6,18 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Iterate, chunks, drive, inputs, norm, relative, worst
+from extremal.kit import Iterate, chunks, drive, norm, relative, worst
+from extremal.kit.options import Count, Positive, checked
 
 INNER_TOLERANCE = 1e-13
 """The duality gap asked of φ. The direction of ∇φ is only as good as its square root."""
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Direct:
     """Projects on each set, and keeps the nearest."""
 
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
+    tol: Positive = 1e-9
 
     def solve(self, problem: ex.ClosestPoint, context: ex.Context) -> ex.ClosestPointResult:
         projections = [context.projection(convex_set) for convex_set in problem.sets]
@@ -76,15 +77,15 @@ class _Front:
         return np.where(outside[:, None], self.center + boundary, self.points)
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class LevelSet:
     """Newton's method on the time at which φ(x, ·) crosses the set's level, for H = ‖·‖₂.
 
     It takes balls, ellipsoids and cubes. The solver of φ has the role "front".
     """
 
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
-    max_iter: int = attrs.field(default=50, validator=inputs.is_count)
+    tol: Positive = 1e-9
+    max_iter: Count = 50
 
     def decline(self, problem: ex.ClosestPoint) -> str | None:
         return None if all(map(_gauge, problem.sets)) else "it takes balls, ellipsoids and cubes"

@@ -4,8 +4,6 @@ The program is compiled once, with the point as its parameters. Cone solvers wor
 tolerances, so v is sought in units of J's slope at x, and the objective in units of J's rise.
 """
 
-import warnings
-from contextlib import suppress
 from functools import partial
 
 import attrs
@@ -13,13 +11,13 @@ import cvxpy as cp
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Mask, inputs, norm, relative
+from extremal.kit import Mask, norm, relative
+from extremal.kit.cone_forms import is_expressible, model, solve_tightly
+from extremal.kit.options import Positive, checked
 from extremal_plugins.hopf.batch import Equation
 from extremal_plugins.hopf.branches import Job, decline_inward, solve_branches
-from extremal_plugins.hopf.expressions import is_expressible, model
 
-CLARABEL = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
-"""Tighter than it usually reaches: it then ends at its best, and the duality gap judges that."""
+TIGHT = 1e-11
 
 POLISH = 200
 """The most prox steps that finish a point."""
@@ -30,7 +28,7 @@ LONGEST = 1e5
 """The step of the control's prox at t = 0, relative to its argument."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Cvxpy:
     """Maximises ⟨x, v⟩ − J*(v) − tH(d) subject to v = d, whose multiplier is tα.
 
@@ -38,7 +36,7 @@ class Cvxpy:
     the proxes "hamiltonian" and "initial" finish it.
     """
 
-    tol: float = attrs.field(default=1e-6, validator=inputs.is_positive)
+    tol: Positive = 1e-6
     solver: str = attrs.field(default="CLARABEL", validator=attrs.validators.instance_of(str))
     """Any installed cvxpy solver for the cones that H and J need."""
 
@@ -118,7 +116,7 @@ class _Program:
         self.b.value = t * two.weight * (unit / two.width) ** self.second.degree / size
         self.c.value = -offset * unit / size
         self.e.value = np.full(len(x), (one.center - two.center) / unit)
-        if not self._run():
+        if not solve_tightly(self.problem, self.u, self.solver, TIGHT):
             return np.nan * x, np.nan * x, 1.0
         if not offset.any() and not self.e.value.any() and abs(self.problem.value) <= NOTHING:
             # Where x is J's centre and stays there, φ has no scale, and only exact zeros prove it.
@@ -129,15 +127,6 @@ class _Program:
             two.tilt + (push / t if t else 0 * x),
             slope / distance,
         )
-
-    def _run(self) -> bool:
-        for options in (CLARABEL, {}) if self.solver.upper() == "CLARABEL" else ({},):
-            # cvxpy warns of an inaccurate solution, which the duality gap judges better.
-            with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
-                self.problem.solve(self.solver, warm_start=False, **options)
-                if self.u.value is not None:
-                    return True
-        return False
 
 
 def _polish(

@@ -3,26 +3,25 @@
 from functools import partial
 
 import attrs
-from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import inputs
+from extremal.kit.options import Count, Positive, checked
 from extremal_plugins.hopf.batch import Equation, Method, solve_batch
 from extremal_plugins.hopf.branches import Job, decline_inward, solve_branches
 from extremal_plugins.hopf.state import ADAPTIVE, PRIMAL_DUAL, PUBLISHED
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class _Splitting:
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
+    tol: Positive = 1e-9
     """The duality gap to reach, relative to the value."""
-    max_iter: int = attrs.field(default=100_000, validator=inputs.is_count)
+    max_iter: Count = 100_000
     """The most iterations for any one point."""
-    penalty: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    penalty: Positive | None = None
     """A fixed λ. By default each point adapts its own."""
-    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    threads: Count | None = None
     """For the compiled loop. By default, all cores. The result does not depend on it."""
-    compiled: bool | None = attrs.field(default=None, validator=optional(inputs.is_flag))
+    compiled: bool | None = None
     """True insists on the compiled loop, and False on NumPy. By default, compiled if possible."""
 
     def decline(self, problem: ex.HamiltonJacobi) -> str | None:
@@ -48,16 +47,16 @@ class _Splitting:
         return solve_branches(problem, context, prepare, self.tol)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class SplitBregman(_Splitting):
     """Split Bregman on the Hopf formula, stopped by the duality gap.
 
     Its parts have the roles "hamiltonian" and "initial".
     """
 
-    accelerate: bool = attrs.field(default=True, validator=inputs.is_flag)
+    accelerate: bool = True
     """Extrapolate every third iteration, by Anderson's method."""
-    published: bool = attrs.field(default=False, validator=inputs.is_flag)
+    published: bool = False
     """The paper's start, λ = 1 and stopping rule, without acceleration. The gap must meet `tol`
     as well, so a loose `tol` stops exactly where the paper does."""
 

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Spectrum, chunks, inputs, norm, relative, unwrap
+from extremal.kit import Spectrum, chunks, norm, relative, unwrap
+from extremal.kit.options import Positive, checked
 
 MAX_STEPS = 100
 SETTLED = 1e-15
@@ -16,11 +17,11 @@ TIE = 1e-30
 """A nudge along the steepest axis, relative to the step, which picks one of equal maxima."""
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Stretch:
     """Exact, for a J that grows with each |x_i| (1-norm) or with a quadratic form (2-norm)."""
 
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
+    tol: Positive = 1e-9
 
     def decline(self, problem: ex.HamiltonJacobi) -> str | None:
         if all(branch.inward() for branch in problem.branches()):

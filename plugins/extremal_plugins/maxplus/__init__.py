@@ -1,38 +1,26 @@
 """The max-plus method of Gaubert, Qu and Sridharan, and the rules that prune it."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = (
-    *(
-        Implementation(
-            "solver",
-            "max-plus",
-            accepts=f"extremal:{family}",
-            target=f"{__name__}.propagation:Propagate",
-            priority=100,
-            summary="propagates the pieces, and prunes them after each step",
-        )
-        for family in ("GateSynthesis", "SwitchedLQ")
-    ),
-    *(
-        Implementation(
-            "solver",
-            name,
-            accepts="extremal:Pruning",
-            target=f"{__name__}.rules:{rule}",
-            priority=priority,
-            summary=summary,
-        )
-        for name, rule, priority, summary in (
-            ("lossless", "Lossless", 100, "drops only what is nowhere the lowest"),
-            ("k-center", "KCenter", 90, "covers the witness points greedily"),
-            ("most-important", "MostImportant", 80, "keeps the largest importance metrics"),
-        )
-    ),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (
-    Samples(accepts="extremal:Pruning", target=f"{__name__}.samples:bases"),
-    Samples(accepts="extremal:GateSynthesis", target=f"{__name__}.samples:gates"),
-    Samples(accepts="extremal:SwitchedLQ", target=f"{__name__}.samples:systems"),
-)
+_SOLVERS = {
+    "GateSynthesis SwitchedLQ": [
+        ("max-plus", "propagation:Propagate", 100, "propagates and prunes, step by step")
+    ],
+    "Pruning": [
+        ("lossless", "rules:Lossless", 100, "drops only what is nowhere the lowest"),
+        ("k-center", "rules:KCenter", 90, "covers the witness points greedily"),
+        ("most-important", "rules:MostImportant", 80, "keeps the largest importance metrics"),
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
+
+__all__ = ["KCenter", "Lossless", "MostImportant", "Propagate"]
+
+if TYPE_CHECKING:
+    from extremal_plugins.maxplus.propagation import Propagate
+    from extremal_plugins.maxplus.rules import KCenter, Lossless, MostImportant
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

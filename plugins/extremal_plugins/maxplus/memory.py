@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import extremal as ex
-from extremal.kit.pieces import MaxPlus
+from extremal.kit.maxplus import MaxPlus
 
 V = TypeVar("V", bound=ex.ValueFunction)
 

@@ -10,8 +10,9 @@ import numpy as np
 from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import Iterate, drive, inputs
-from extremal.kit.pieces import MaxPlus
+from extremal.kit import Iterate, drive
+from extremal.kit.maxplus import MaxPlus
+from extremal.kit.options import Count, Positive, checked
 from extremal_plugins.maxplus.memory import available_memory, check_room
 
 T = TypeVar("T")
@@ -28,15 +29,15 @@ def _is_start(_: object, option: "attrs.Attribute[T]", value: T) -> None:
         raise ex.InputError(f"resume must be a value function or its file; it is {value!r:.60}")
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class Propagate:
     """Each iteration is one step of the problem. The rule in the role "pruning" follows it."""
 
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
+    tol: Positive = 1e-9
     """The relative importance up to which dropping a piece counts as no loss."""
-    max_iter: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    max_iter: Count | None = None
     """A step after which to stop early."""
-    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    threads: Count | None = None
     """For the importance metrics. By default, all cores. The result does not depend on it."""
     resume: ex.ValueFunction | str | os.PathLike[str] | None = attrs.field(
         default=None, validator=optional(_is_start)
@@ -46,7 +47,7 @@ class Propagate:
         default=None, validator=optional(_is_path)
     )
     """A file to which the value function is saved after each step."""
-    memory: float | None = attrs.field(default=None, validator=optional(inputs.is_positive))
+    memory: Positive | None = None
     """The bytes that the run may use. By default, all that the machine has."""
 
     def solve(self, problem: MaxPlus[V], context: ex.Context) -> ex.MaxPlusResult[V]:

@@ -9,7 +9,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import norm
-from extremal.kit.pieces import Indices, coordinates
+from extremal.kit.bundle import Indices, coordinates
 
 SAME = 1e-12
 """The relative difference of slopes below which pieces are examined as twins."""

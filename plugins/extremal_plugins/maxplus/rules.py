@@ -5,22 +5,21 @@ import math
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 
 import extremal as ex
-from extremal.kit import inputs
-from extremal.kit.pieces import Indices, coordinates
+from extremal.kit.bundle import Indices, coordinates
+from extremal.kit.options import Count, Positive, checked
 from extremal_plugins.maxplus.pruner import Pruner
 
 ROUGH = 1e-3
 """The tolerance of the metrics in a first pass, which settles the rank of most."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class _Rule(abc.ABC):
-    tol: float = attrs.field(default=1e-9, validator=inputs.is_positive)
+    tol: Positive = 1e-9
     """The relative importance up to which dropping a piece counts as no loss."""
-    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    threads: Count | None = None
     """For the importance metrics. By default, all cores."""
 
     def solve(self, problem: ex.Pruning, context: ex.Context) -> ex.PruningResult:
@@ -69,14 +68,14 @@ class MostImportant(_Rule):
         return essential[np.argsort(-lower, kind="stable")[:keep]]
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class KCenter(_Rule):
     """Adds, one at a time, the best piece at the witness point where the loss is largest.
 
     It starts with the piece that is lowest nearest the origin. Of near-twins it takes one.
     """
 
-    accuracy: float = attrs.field(default=1e-4, validator=inputs.is_positive)
+    accuracy: Positive = 1e-4
     """The tolerance of the metrics whose witnesses are the points."""
 
     def choose(self, pruner: Pruner, essential: Indices, keep: int) -> Indices:

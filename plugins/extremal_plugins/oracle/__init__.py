@@ -1,32 +1,26 @@
 """Oracles for functions that the user gives."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = (
-    Implementation(
-        "oracle",
-        "closed-form",
-        accepts="extremal:Smooth",
-        target=f"{__name__}.given:Given",
-        priority=100,
-        summary="the problem's own derivatives",
-    ),
-    Implementation(
-        "oracle",
-        "reduced-gradient",
-        accepts="extremal:EqualityConstrained",
-        target=f"{__name__}.reduced:ReducedGradient",
-        priority=110,
-        summary="eliminates the state, by the adjoint equation",
-    ),
-    Implementation(
-        "oracle",
-        "finite-difference",
-        accepts="extremal:Differentiable",
-        target=f"{__name__}.differences:FiniteDifference",
-        priority=10,
-        summary="central differences of the value alone",
-    ),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (Samples(accepts="extremal:Smooth", target=f"{__name__}.samples:problems"),)
+_ORACLES = {
+    "Smooth": [("closed-form", "given:Given", 100, "the problem's own derivatives")],
+    "EqualityConstrained": [
+        ("reduced-gradient", "reduced:ReducedGradient", 110, "by the adjoint equation")
+    ],
+    "Differentiable": [
+        ("finite-difference", "differences:FiniteDifference", 10, "differences of the value")
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "oracle", _ORACLES)
+
+__all__ = ["FiniteDifference", "Given", "ReducedGradient"]
+
+if TYPE_CHECKING:
+    from extremal_plugins.oracle.differences import FiniteDifference
+    from extremal_plugins.oracle.given import Given
+    from extremal_plugins.oracle.reduced import ReducedGradient
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

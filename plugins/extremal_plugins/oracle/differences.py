@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, inputs
+from extremal.kit import EPSILON
+from extremal.kit.options import Positive, checked
 
 FIRST_STEP = 2.0**-10
 """Relative to the largest entry of the point, or to 1 if that is more."""
@@ -77,11 +78,11 @@ class _Differences:
         return slope(self.gradient, x, self.gradient(x), direction, self.step, math.sqrt(ACCURACY))
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class FiniteDifference:
     """Uses the value alone, at four or more evaluations for each entry of the gradient."""
 
-    step: float = attrs.field(default=FIRST_STEP, validator=inputs.is_positive)
+    step: Positive = FIRST_STEP
     """The first step to try, relative to max(‖x‖∞, 1)."""
 
     def bind(

@@ -1,128 +1,59 @@
 """Projections on convex sets."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = (
-    Implementation(
-        "projection",
-        "closed-form",
-        accepts="extremal:Box",
-        target=f"{__name__}.boxes:Clip",
-        priority=100,
-        summary="clips each coordinate",
-    ),
-    Implementation(
-        "projection",
-        "closed-form",
-        accepts="extremal:Ball",
-        target=f"{__name__}.balls:ClosedForm",
-        priority=100,
-        summary="for p = 2 and infinity",
-    ),
-    Implementation(
-        "projection",
-        "michelot",
-        accepts="extremal:Ball",
-        target=f"{__name__}.simplex:Michelot",
-        priority=90,
-        summary="for p = 1, by a few linear passes",
-    ),
-    Implementation(
-        "projection",
-        "sort",
-        accepts="extremal:Ball",
-        target=f"{__name__}.simplex:Sort",
-        priority=80,
-        summary="for p = 1, by sorted breakpoints",
-    ),
-    Implementation(
-        "projection",
-        "median",
-        accepts="extremal:Ball",
-        target=f"{__name__}.simplex:Median",
-        priority=70,
-        summary="for p = 1, by selection in linear time",
-    ),
-    Implementation(
-        "projection",
-        "newton",
-        accepts="extremal:Ball",
-        target=f"{__name__}.powers:BallNewton",
-        priority=60,
-        summary="for 1 < p < infinity",
-    ),
-    Implementation(
-        "projection",
-        "michelot",
-        accepts="extremal:Simplex",
-        target=f"{__name__}.simplex:Michelot",
-        priority=100,
-        summary="by a few linear passes",
-    ),
-    Implementation(
-        "projection",
-        "sort",
-        accepts="extremal:Simplex",
-        target=f"{__name__}.simplex:Sort",
-        priority=80,
-        summary="by sorted breakpoints",
-    ),
-    Implementation(
-        "projection",
-        "median",
-        accepts="extremal:Simplex",
-        target=f"{__name__}.simplex:Median",
-        priority=70,
-        summary="by selection in linear time",
-    ),
-    Implementation(
-        "projection",
-        "newton",
-        accepts="extremal:Ellipsoid",
-        target=f"{__name__}.ellipsoid:Newton",
-        priority=100,
-        summary="Newton's method on the multiplier",
-    ),
-    Implementation(
-        "projection",
-        "bisection",
-        accepts="extremal:Ellipsoid",
-        target=f"{__name__}.ellipsoid:Bisection",
-        priority=50,
-        summary="bisection on the multiplier",
-    ),
-    Implementation(
-        "projection",
-        "closed-form",
-        accepts="extremal:HalfSpace",
-        target=f"{__name__}.polyhedra:Drop",
-        priority=100,
-        summary="drops a perpendicular",
-    ),
-    Implementation(
-        "projection",
-        "active-set",
-        accepts="extremal:Polyhedron",
-        target=f"{__name__}.polyhedra:ActiveSet",
-        priority=100,
-        summary="least-distance programming",
-    ),
-    Implementation(
-        "projection",
-        "svd",
-        accepts="extremal:SpectralBall",
-        target=f"{__name__}.spectral:ClipSingularValues",
-        priority=100,
-        summary="clips the singular values",
-    ),
-    Implementation(
-        "projection",
-        "eigenvalues",
-        accepts="extremal:Spectraplex",
-        target=f"{__name__}.spectral:ProjectEigenvalues",
-        priority=100,
-        summary="projects the eigenvalues on the simplex",
-    ),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (Samples(accepts="extremal:ConvexSet", target=f"{__name__}.samples:sets"),)
+_PROJECTIONS = {
+    "Box": [("closed-form", "boxes:Clip", 100, "clips each coordinate")],
+    "Ball": [
+        ("closed-form", "balls:ClosedForm", 100, "for p = 2 and infinity"),
+        ("michelot", "simplex:Michelot", 90, "for p = 1, by a few linear passes"),
+        ("sort", "simplex:Sort", 80, "for p = 1, by sorted breakpoints"),
+        ("median", "simplex:Median", 70, "for p = 1, by selection in linear time"),
+        ("newton", "powers:BallNewton", 60, "for 1 < p < infinity"),
+    ],
+    "Simplex": [
+        ("michelot", "simplex:Michelot", 100, "by a few linear passes"),
+        ("sort", "simplex:Sort", 80, "by sorted breakpoints"),
+        ("median", "simplex:Median", 70, "by selection in linear time"),
+    ],
+    "Ellipsoid": [
+        ("newton", "ellipsoid:Newton", 100, "Newton's method on the multiplier"),
+        ("bisection", "ellipsoid:Bisection", 50, "bisection on the multiplier"),
+    ],
+    "HalfSpace": [("closed-form", "polyhedra:Drop", 100, "drops a perpendicular")],
+    "Polyhedron": [("active-set", "polyhedra:ActiveSet", 100, "least-distance programming")],
+    "SpectralBall": [("svd", "spectral:ClipSingularValues", 100, "clips the singular values")],
+    "Spectraplex": [
+        ("eigenvalues", "spectral:ProjectEigenvalues", 100, "projects them on the simplex")
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "projection", _PROJECTIONS)
+
+__all__ = [
+    "ActiveSet",
+    "BallNewton",
+    "Bisection",
+    "Clip",
+    "ClipSingularValues",
+    "ClosedForm",
+    "Drop",
+    "Median",
+    "Michelot",
+    "Newton",
+    "ProjectEigenvalues",
+    "Sort",
+]
+
+if TYPE_CHECKING:
+    from extremal_plugins.projection.balls import ClosedForm
+    from extremal_plugins.projection.boxes import Clip
+    from extremal_plugins.projection.ellipsoid import Bisection, Newton
+    from extremal_plugins.projection.polyhedra import ActiveSet, Drop
+    from extremal_plugins.projection.powers import BallNewton
+    from extremal_plugins.projection.simplex import Median, Michelot, Sort
+    from extremal_plugins.projection.spectral import ClipSingularValues, ProjectEigenvalues
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

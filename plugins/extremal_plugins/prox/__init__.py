@@ -1,112 +1,47 @@
 """Proximal maps of convex functions."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = (
-    Implementation(
-        "prox",
-        "projection",
-        accepts="extremal:Indicator",
-        target=f"{__name__}.calculus:OfIndicator",
-        priority=100,
-        summary="the projection on the set",
-    ),
-    Implementation(
-        "prox",
-        "moreau",
-        accepts="extremal:Norm",
-        target=f"{__name__}.calculus:OfSupport",
-        priority=100,
-        summary="Moreau's identity, from the projection on the dual ball",
-    ),
-    Implementation(
-        "prox",
-        "moreau",
-        accepts="extremal:QuadraticNorm",
-        target=f"{__name__}.calculus:OfSupport",
-        priority=100,
-        summary="Moreau's identity, from the projection on the dual ball",
-    ),
-    Implementation(
-        "prox",
-        "moreau",
-        accepts="extremal:Support",
-        target=f"{__name__}.calculus:OfSupport",
-        priority=100,
-        summary="Moreau's identity, from the projection on the set",
-    ),
-    Implementation(
-        "prox",
-        "calculus",
-        accepts="extremal:Conjugate",
-        target=f"{__name__}.calculus:OfComposite",
-        priority=100,
-        summary="from the prox of the function inside",
-    ),
-    Implementation(
-        "prox",
-        "calculus",
-        accepts="extremal:Scaled",
-        target=f"{__name__}.calculus:OfComposite",
-        priority=100,
-        summary="from the prox of the function inside",
-    ),
-    Implementation(
-        "prox",
-        "calculus",
-        accepts="extremal:Shifted",
-        target=f"{__name__}.calculus:OfComposite",
-        priority=100,
-        summary="from the prox of the function inside",
-    ),
-    Implementation(
-        "prox",
-        "closed-form",
-        accepts="extremal:Quadratic",
-        target=f"{__name__}.quadratic:Diagonalised",
-        priority=100,
-        summary="in the basis of eigenvectors",
-    ),
-    Implementation(
-        "prox",
-        "closed-form",
-        accepts="extremal:HalfSquaredNorm",
-        target=f"{__name__}.quadratic:Isotropic",
-        priority=100,
-        summary="for p = 2",
-    ),
-    Implementation(
-        "prox",
-        "michelot",
-        accepts="extremal:HalfSquaredNorm",
-        target=f"{__name__}.half_squares:Michelot",
-        priority=90,
-        summary="for p = 1 and infinity, by a few linear passes",
-    ),
-    Implementation(
-        "prox",
-        "sort",
-        accepts="extremal:HalfSquaredNorm",
-        target=f"{__name__}.half_squares:Sort",
-        priority=80,
-        summary="for p = 1 and infinity, by sorted breakpoints",
-    ),
-    Implementation(
-        "prox",
-        "newton",
-        accepts="extremal:HalfSquaredNorm",
-        target=f"{__name__}.half_squares:Newton",
-        priority=60,
-        summary="for 1 < p < infinity",
-    ),
-    Implementation(
-        "prox",
-        "newton",
-        accepts="extremal:SmoothFunction",
-        target=f"{__name__}.newton:Newton",
-        priority=100,
-        summary="Newton with conjugate gradients, on the oracle",
-    ),
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (Samples(accepts="extremal:Function", target=f"{__name__}.samples:functions"),)
+_PROXES = {
+    "Indicator": [("projection", "calculus:OfIndicator", 100, "the projection on the set")],
+    "Norm QuadraticNorm Support": [
+        ("moreau", "calculus:OfSupport", 100, "Moreau's identity, from a projection")
+    ],
+    "Conjugate Scaled Shifted": [
+        ("calculus", "calculus:OfComposite", 100, "from the prox of the function inside")
+    ],
+    "Quadratic": [("closed-form", "quadratic:Diagonalised", 100, "in the basis of eigenvectors")],
+    "HalfSquaredNorm": [
+        ("closed-form", "quadratic:Isotropic", 100, "for p = 2"),
+        ("michelot", "half_squares:Michelot", 90, "for p = 1 and infinity, by a few linear passes"),
+        ("sort", "half_squares:Sort", 80, "for p = 1 and infinity, by sorted breakpoints"),
+        ("newton", "half_squares:PowerNewton", 60, "for 1 < p < infinity"),
+    ],
+    "SmoothFunction": [
+        ("newton", "newton:Newton", 100, "Newton with conjugate gradients, on the oracle")
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "prox", _PROXES)
+
+__all__ = [
+    "Diagonalised",
+    "Isotropic",
+    "Michelot",
+    "Newton",
+    "OfComposite",
+    "OfIndicator",
+    "OfSupport",
+    "PowerNewton",
+    "Sort",
+]
+
+if TYPE_CHECKING:
+    from extremal_plugins.prox.calculus import OfComposite, OfIndicator, OfSupport
+    from extremal_plugins.prox.half_squares import Michelot, PowerNewton, Sort
+    from extremal_plugins.prox.newton import Newton
+    from extremal_plugins.prox.quadratic import Diagonalised, Isotropic
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -36,8 +36,7 @@ class OfIndicator:
 
     def bind(self, indicator: ex.Indicator, context: ex.Context) -> ex.Prox:
         project = context.projection(indicator.convex_set)
-        kernel = getattr(project, "kernel", None)
-        return kernel if isinstance(kernel, Kernel) else lambda z, step: project(z)
+        return Kernel.offered(project) or (lambda z, step: project(z))
 
 
 @attrs.frozen

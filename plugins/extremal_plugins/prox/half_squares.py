@@ -83,7 +83,7 @@ def half_square_q(v: Block, work: Block, data: ex.Array) -> Lanes:
 
 
 @attrs.frozen
-class Newton:
+class PowerNewton:
     """Newton's method on the multiplier, around Newton's method on each coordinate."""
 
     def decline(self, function: ex.HalfSquaredNorm) -> str | None:
@@ -92,3 +92,6 @@ class Newton:
     def bind(self, function: ex.HalfSquaredNorm, context: ex.Context) -> Kernel:
         data = function.p, dual_exponent(function.p)
         return Kernel(by_newton, half_square_p, half_square_q, data=data)
+
+
+Newton = PowerNewton  # Its name in the first release.

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import inputs, norm
+from extremal.kit import norm
+from extremal.kit.options import Count, Positive, checked
 
 HALVINGS = 60
 SUFFICIENT_DECREASE = 1e-4
@@ -14,13 +15,13 @@ ROUNDING_FLOOR = 1e-7
 """The relative residual below which a step that fails is put down to the oracle's own error."""
 
 
-@attrs.frozen
+@attrs.frozen(field_transformer=checked)
 class Newton:
     """Damped Newton steps, each solved by conjugate gradients on the oracle's Hessian action."""
 
-    tol: float = attrs.field(default=1e-14, validator=inputs.is_positive)
+    tol: Positive = 1e-14
     """The residual to reach, relative to ‖z‖ + ‖x‖."""
-    max_iter: int = attrs.field(default=200, validator=inputs.is_count)
+    max_iter: Count = 200
 
     def bind(self, function: ex.SmoothFunction, context: ex.Context) -> ex.Prox:
         def prox(z: ex.Array, step: ex.Array) -> ex.Array:

@@ -1,20 +1,23 @@
 """Reachable sets and minimum time for linear systems, by the Hopf formula."""
 
-from extremal import Implementation, Samples
+from typing import TYPE_CHECKING
 
-IMPLEMENTATIONS = tuple(
-    Implementation(
-        "solver",
-        "nearest-point",
-        accepts=f"extremal:{problem}",
-        target=f"{__name__}.solvers:{solver}",
-        priority=100,
-        summary="Wolfe's nearest-point method on the set of end states",
-    )
-    for problem, solver in (("Reach", "NearestPoint"), ("MinimumTime", "FirstArrival"))
-)
+from extremal import Implementation
+from extremal_plugins.exports import on_demand
 
-SAMPLES = (
-    Samples(accepts="extremal:Reach", target=f"{__name__}.samples:reachable_sets"),
-    Samples(accepts="extremal:MinimumTime", target=f"{__name__}.samples:arrivals"),
-)
+_SOLVERS = {
+    "Reach": [
+        ("nearest-point", "solvers:NearestPoint", 100, "Wolfe's method on the set of end states")
+    ],
+    "MinimumTime": [
+        ("nearest-point", "solvers:FirstArrival", 100, "Wolfe's method on the set of end states")
+    ],
+}
+IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
+
+__all__ = ["FirstArrival", "NearestPoint"]
+
+if TYPE_CHECKING:
+    from extremal_plugins.reach.solvers import FirstArrival, NearestPoint
+else:
+    __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -44,11 +44,10 @@ class Shape:
     def of(convex_set: ex.ConvexSet, n: int, context: ex.Context, role: str) -> "Shape":
         """Ask the context for the set's projection, in a role."""
         project = context.projection(convex_set, role=role)
-        kernel = getattr(project, "kernel", None)
+        kernel = Kernel.offered(project)
         if isinstance(convex_set, ex.Polyhedron) and convex_set.vertices is not None:
             kernel = kernel or Kernel(best_vertex, data=convex_set.vertices)
-        if not isinstance(kernel, Kernel):
-            kernel = Kernel.of(lambda z, step: project(z), ex.Indicator(convex_set))
+        kernel = kernel or Kernel.of(lambda z, step: project(z), ex.Indicator(convex_set))
         far, middle = math.inf, np.zeros(n)
         if convex_set.bounded:
             high, low = convex_set.support(np.eye(n)), -convex_set.support(-np.eye(n))

@@ -9,7 +9,7 @@ import numpy as np
 
 import extremal as ex
 from extremal import kit
-from extremal.kit.steering import Bounds, Probe
+from extremal.kit.reach import Bounds, Probe
 from extremal_plugins.reach.engine import Engine, Shape, Stop
 
 RELATIVE = 0.1

@@ -11,7 +11,7 @@ from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import extremal as ex
-from extremal.kit.steering import Probe, Stretch
+from extremal.kit.reach import Probe, Stretch
 from extremal_plugins.reach.probing import Ask, Found, Prober
 
 T = TypeVar("T")

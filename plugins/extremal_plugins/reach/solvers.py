@@ -8,13 +8,13 @@ from typing import Protocol, Self, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
-from attrs.validators import optional
 from numpy.typing import ArrayLike
 
 import extremal as ex
 from extremal import kit
-from extremal.kit import Iterate, inputs
-from extremal.kit.steering import Plan
+from extremal.kit import Iterate
+from extremal.kit.options import Count, Positive, checked
+from extremal.kit.reach import Plan
 from extremal_plugins.reach.engine import Engine, Shape
 from extremal_plugins.reach.probing import Ask, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
@@ -39,17 +39,17 @@ class _Batch(Protocol[R]):
     def answer(self, plans: Sequence[Plan], *, tol: float, otherwise: ex.Status) -> R: ...
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class _Options:
-    tol: float = attrs.field(default=1e-5, validator=inputs.is_positive)
+    tol: Positive = 1e-5
     """The relative gap to reach. It includes the errors of the grid and the quadrature."""
-    max_iter: int = attrs.field(default=20_000, validator=inputs.is_count)
+    max_iter: Count = 20_000
     """The most iterations for one point on one grid."""
-    max_cells: int = attrs.field(default=1 << 15, validator=inputs.is_count)
+    max_cells: Count = 1 << 15
     """The finest grid."""
-    threads: int | None = attrs.field(default=None, validator=optional(inputs.is_count))
+    threads: Count | None = None
     """By default, all cores."""
-    compiled: bool | None = attrs.field(default=None, validator=optional(inputs.is_flag))
+    compiled: bool | None = None
     """True insists on the compiled loop, and False on NumPy. By default, compiled if possible."""
 
     def _probers(self, problem: ex.Reach | ex.MinimumTime, context: ex.Context) -> list[Prober]:

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import extremal as ex
-from extremal_plugins.bundle.classics import classics
+from extremal_plugins.samples.classics import classics
 
 CLASSICS = classics()
 METHODS = ["bundle", "trust-region"]

@@ -1,1 +1,1 @@
-"""Nonsmooth minimisation, its master problem, and the importance and pruning of affine pieces."""
+"""Nonsmooth minimisation, its master problem, and the importance of affine pieces."""

@@ -9,14 +9,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import MEMBERSHIP, ConvexSet, SpectralBall
 from extremal.errors import InputError
-from extremal.linalg import relative
-from extremal.problems.batch import SLACK, BatchResult, judge, worst
+from extremal.numerics.linalg import relative
+from extremal.problems.batch import SLACK, BatchResult, verdict, worst
 from extremal.problems.bundle.pieces import Indices, Pieces, read_indices
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
-from extremal.sets import MEMBERSHIP, ConvexSet, SpectralBall
 
 UNITARY = 1e-11
 """The largest entry of U*U − I that is put down to rounding."""
@@ -26,7 +27,7 @@ UNITARY = 1e-11
 class ImportanceResult(BatchResult):
     """For each piece of `which`, a witness in `x`, where the piece wins by `value`."""
 
-    which: Indices = attrs.field(repr=False)
+    which: Indices
     upper: Array
     """δ lies between `lower` and this."""
     rivals: Indices = attrs.field(repr=False)
@@ -49,7 +50,7 @@ class ImportanceResult(BatchResult):
 
 
 @attrs.frozen(init=False, eq=False)
-class Importance:
+class Importance(Summarised):
     """δ_j = max over X in `domain` of min over i ≠ j of ω_i(X) − ω_j(X), for each j in `which`.
 
     Here ω_i(X) = ⟨slopes_i, X⟩ + offsets_i. `among` restricts the rivals i. With
@@ -57,8 +58,8 @@ class Importance:
     """
 
     pieces: Pieces
-    which: Indices = attrs.field(repr=False)
-    among: Indices = attrs.field(repr=False)
+    which: Indices
+    among: Indices
     window: tuple[float, float]
 
     def __init__(
@@ -83,9 +84,7 @@ class Importance:
             raise InputError(f"window must be (low, high) with low ≤ high; it is {window!r:.60}")
         self.__attrs_init__(pieces, chosen, rivals, (float(ends[0]), float(ends[1])))
 
-    @property
-    def result_type(self) -> type[ImportanceResult]:
-        return ImportanceResult
+    result_type = ImportanceResult
 
     @property
     def slopes(self) -> Array:
@@ -137,7 +136,8 @@ class Importance:
             better = original > lower[rows]
             points[rows[better]], lower[rows[better]] = witnesses[rows[better]], original[better]
             errors = self.errors(self.which, lower, upper)
-        status, detail = judge(lower, errors <= tol, otherwise)
+        judged = verdict(lower, errors, tol, otherwise)
+        judged["detail"] = judged["detail"].replace("points", "metrics")
         return ImportanceResult(
             x=points,
             value=lower,
@@ -146,11 +146,7 @@ class Importance:
             which=self.which,
             rivals=rivals,
             weights=weights,
-            point_converged=errors <= tol,
-            status=status,
-            detail=detail.replace("points", "metrics"),
-            certificate=worst(errors),
-            tolerance=tol,
+            **judged,
         )
 
     def evidence(self, result: ImportanceResult, tol: float, /) -> Iterator[Evidence]:

@@ -9,15 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
-from extremal.api import projection
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import FAR, MEMBERSHIP, ConvexSet
 from extremal.errors import InputError
-from extremal.linalg import norm, relative
+from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import SLACK
 from extremal.problems.bundle.pieces import coordinates, mixture
 from extremal.protocols import Array, Projection
+from extremal.registry.context import trusted_projection
 from extremal.result import Evidence, Result, Status
-from extremal.sets import FAR, MEMBERSHIP, ConvexSet
 
 FARTHEST = 1e8
 """How many radii away a point may lie, for its projection to keep half its digits."""
@@ -34,15 +35,15 @@ class BundleMasterResult(Result[Array, float]):
 
 
 @attrs.frozen(init=False, eq=False)
-class BundleMaster:
+class BundleMaster(Summarised):
     """Minimise the model max_i offsets_i + ⟨slopes_i, y − center⟩ over y in `domain`.
 
     Give `step` to add ‖y − center‖²/(2·step), or `radius` to require ‖y − center‖ ≤ radius.
     `start` holds weights of the cuts, from which a solver may start.
     """
 
-    slopes: Array = attrs.field(repr=False)
-    offsets: Array = attrs.field(repr=False)
+    slopes: Array
+    offsets: Array
     center: Array
     step: float | None
     radius: float | None
@@ -79,9 +80,7 @@ class BundleMaster:
         weights = None if start is None else inputs.frozen(inputs.shaped(start, "start", shape[:1]))
         self.__attrs_init__(cuts, constants, point, step, radius, domain, weights)
 
-    @property
-    def result_type(self) -> type[BundleMasterResult]:
-        return BundleMasterResult
+    result_type = BundleMasterResult
 
     def model(self, y: Array) -> Array:
         """The value of each cut at y."""
@@ -104,7 +103,7 @@ class BundleMaster:
         if self.domain is None or (self.step is None and not steepness):
             return level + free
         t = self.step or 1 / max(multiplier, steepness / (FARTHEST * radius))
-        nearest = (project or projection(self.domain))((self.center - t * slope)[None])[0]
+        nearest = (project or trusted_projection(self.domain))((self.center - t * slope)[None])[0]
         move = self._displacement(nearest)
         tied = float(coordinates(slope[None])[0] @ move + (move @ move - radius**2) / (2 * t))
         if self.step is None and self.domain.bounded:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
-from extremal.api import projection
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.errors import InputError
-from extremal.linalg import norm, relative
+from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import SLACK
 from extremal.problems.bundle.pieces import mixture
 from extremal.protocols import Array, Projection
-from extremal.result import Evidence, Result
-from extremal.sets import MEMBERSHIP, ConvexSet
+from extremal.registry.context import trusted_projection
+from extremal.result import Evidence, Result, Status
 
 NEARBY = 1 / 32
 """The share of the radius within which the rise of f counts towards its size."""
@@ -56,7 +57,7 @@ class NonsmoothResult(Result[Array, float]):
 
 
 @attrs.frozen(init=False, eq=False)
-class Nonsmooth:
+class Nonsmooth(Summarised):
     """Minimise a convex function from `x0`, an array of any shape, over `domain` if one is given.
 
     `f(x)` returns the value and one subgradient. It is called at points of the domain only.
@@ -68,7 +69,7 @@ class Nonsmooth:
 
     def __init__(
         self,
-        f: Callable[[Array], tuple[float, ArrayLike]],
+        f: Callable[[Array], tuple[ArrayLike, ArrayLike]],
         x0: ArrayLike,
         *,
         domain: ConvexSet | None = None,
@@ -79,11 +80,9 @@ class Nonsmooth:
             raise InputError("x0 must not be empty")
         if domain is not None:
             inputs.instance(domain, ConvexSet, "domain").space.check(start.shape, "x0")
-        self.__attrs_init__(f, start, domain)
+        self.__attrs_init__(cast(Callable[[Array], tuple[float, ArrayLike]], f), start, domain)
 
-    @property
-    def result_type(self) -> type[NonsmoothResult]:
-        return NonsmoothResult
+    result_type = NonsmoothResult
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         """f at x, with the point and the subgradient flattened. Neither is shared with f."""
@@ -129,6 +128,35 @@ class Nonsmooth:
         gap = abs(error) + self._descent(x, weights @ slopes, radius, project)
         return Proof(float(gap), radius, size)
 
+    def answer(
+        self,
+        x: Array,
+        value: float,
+        cuts: tuple[Array, Array, Array],
+        weights: Array,
+        *,
+        tol: float,
+        project: Projection | None = None,
+        otherwise: Status = Status.STALLED,
+    ) -> NonsmoothResult:
+        """For solvers: the result that the arguments of `prove` give. NOT_CONVEX voids a proof."""
+        with np.errstate(all="ignore"):
+            proof = self.prove(x, value, cuts, weights, project)
+        if otherwise is Status.NOT_CONVEX or not math.isfinite(proof.gap):
+            proof = proof._replace(gap=math.inf, size=1.0)
+        short = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        return NonsmoothResult(
+            x=x.reshape(self.x0.shape),
+            value=float(value),
+            gap=proof.gap,
+            radius=proof.radius,
+            points=cuts[0].reshape(-1, *self.x0.shape),
+            weights=weights,
+            status=Status.CONVERGED if proof.certificate <= tol else short,
+            certificate=proof.certificate,
+            tolerance=tol,
+        )
+
     def evidence(self, result: NonsmoothResult, tol: float, /) -> Iterator[Evidence]:
         """The cuts, evaluated anew, leave no room for a lower point nearby."""
         inputs.shaped_as(result.x, self.x0.shape, "the result's point")
@@ -161,7 +189,7 @@ class Nonsmooth:
             return steepness * radius
         t = REACHES * radius / steepness
         z = (x - t[:, None] * slope).reshape(-1, *self.x0.shape)
-        move = x - (project or projection(self.domain))(z).reshape(len(t), -1)
+        move = x - (project or trusted_projection(self.domain))(z).reshape(len(t), -1)
         lengths = norm(move)
         bounds = np.abs(move @ slope - lengths**2 / t) + lengths * radius / t
         return min(steepness * radius, float(bounds.min()))

@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.convex.sets import FAR, ConvexSet
 from extremal.errors import InputError
-from extremal.linalg import norm
+from extremal.numerics.linalg import norm
 from extremal.protocols import Array
-from extremal.sets import FAR, ConvexSet
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -62,8 +62,8 @@ def mixture(weights: Array) -> Array:
 class Pieces:
     """ω_i(X) = ⟨slopes_i, X⟩ + offsets_i on `domain`, where ⟨P, X⟩ = Re tr(P*X)."""
 
-    slopes: Array = attrs.field(repr=False)
-    offsets: Array = attrs.field(repr=False)
+    slopes: Array
+    offsets: Array
     domain: ConvexSet
     spread: float
     """About the most that a piece's difference from the first can vary over the domain."""

@@ -15,7 +15,7 @@ from cvxpy.atoms.atom import Atom
 
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
-from extremal.linalg import norm
+from extremal.numerics.linalg import norm
 from extremal.problems.conic.model import dense, exclusively, marked
 from extremal.protocols import Array
 

@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
 from extremal.errors import InputError
 from extremal.lifts.program import ConeProgram, Proof
 from extremal.lifts.request import Cones, checked_accuracy, checked_cones
 from extremal.protocols import Array
+from extremal.registry.selection import require
 from extremal.result import Evidence, Result, Status
-from extremal.selection import require
 
 if TYPE_CHECKING:
     import cvxpy
@@ -85,7 +86,7 @@ class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
 
 
 @attrs.frozen(init=False, eq=False)
-class Conic:
+class Conic(Summarised):
     """A convex or geometric program from cvxpy, with or without integers.
 
     Args:
@@ -129,9 +130,7 @@ class Conic:
         bare = type(self.problem)(self.problem.objective, self.problem.constraints)
         return _restored, (bare, self.cones, self.accuracy, self.solver, self._compiled)
 
-    @property
-    def result_type(self) -> type[ConicResult]:
-        return ConicResult
+    result_type = ConicResult
 
     @property
     def _model(self) -> Model:
@@ -265,6 +264,14 @@ class Conic:
         """The difference of the values, on the scale of the gap."""
         one, other = map(self._model.level, (result.value, reference.value))
         return 0.0 if one == other else abs(one - other) / self.scale(other)
+
+    def _facts(self) -> dict[str, object]:
+        sizes = {variable.name(): variable.shape for variable in self.problem.variables()}
+        return {
+            "variables": sizes,
+            "constraints": len(self.problem.constraints),
+            **super()._facts(),
+        }
 
 
 def _restored(*fields: object) -> Conic:

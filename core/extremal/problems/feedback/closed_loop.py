@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from extremal.linalg import EPSILON
+from extremal.numerics.linalg import EPSILON
 from extremal.problems.feedback.lyapunov import Lyapunov, margins
 from extremal.problems.feedback.metric import NULL, Metric
 from extremal.problems.feedback.modes import words

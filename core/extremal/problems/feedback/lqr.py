@@ -12,21 +12,21 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal import inputs
-from extremal.blas import one_blas_thread
-from extremal.context import Context
+from extremal.basics import inputs
+from extremal.basics.inputs import Matrix, StateSpace
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import Box
 from extremal.errors import InputError
-from extremal.inputs import StateSpace
-from extremal.linalg import norm
+from extremal.numerics.blas import one_blas_thread
+from extremal.numerics.linalg import norm
 from extremal.problems.feedback import constants, reading
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
 from extremal.problems.feedback.modes import check_modes, words
 from extremal.problems.feedback.plant import Plant
-from extremal.problems.feedback.reading import Matrix
 from extremal.problems.feedback.stabilising import StabilisingGain
 from extremal.protocols import Array
+from extremal.registry.context import active, origin, trusted
 from extremal.result import Evidence, Result, Status
-from extremal.sets import Box
 
 THREADED = 600
 """The number of states from which several BLAS threads pay."""
@@ -42,7 +42,7 @@ class LQRResult(Result[Array, float]):
 
     gradient_norm: float
     """The Frobenius norm of the gradient, within the pattern."""
-    poles: NDArray[np.complex128] = attrs.field(repr=False)
+    poles: NDArray[np.complex128]
     """The eigenvalues of A − BKC, the least stable first."""
     margin: float
     """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
@@ -73,7 +73,8 @@ class LQRResult(Result[Array, float]):
         """The cost of the best state feedback, which no gain beats. It is computed on first use."""
         if self.converged and self.problem.is_state_feedback and self.certificate < 1e-7:
             return self.value
-        return min(self.problem.lower_bound(), self.value)
+        with active(origin(self)):
+            return min(self.problem.lower_bound(), self.value)
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         names = ("cost", "lower_bound", "gradient_norm", "margin", "K", "poles")
@@ -81,7 +82,7 @@ class LQRResult(Result[Array, float]):
 
 
 @attrs.frozen(init=False, eq=False)
-class LQR:
+class LQR(Summarised):
     """Find the stabilising u = −Ky, y = Cx, that minimises E ∫ xᵀQx + 2xᵀNu + uᵀRu dt.
 
     The plant is ẋ = Ax + Bu; with `dt`, it is x⁺ = Ax + Bu and the cost is a sum. A state-space
@@ -98,12 +99,12 @@ class LQR:
 
     A: Array
     B: Array
-    Q: Array = attrs.field(repr=False)
-    R: Array = attrs.field(repr=False)
+    Q: Array
+    R: Array
     C: Array
-    N: Array = attrs.field(repr=False)
-    Sigma: Array = attrs.field(repr=False)
-    pattern: NDArray[np.bool_] = attrs.field(repr=False)
+    N: Array
+    Sigma: Array
+    pattern: NDArray[np.bool_]
     K0: Array | None
     dt: float | None
     indefinite: bool = attrs.field(repr=False, validator=inputs.is_flag)
@@ -158,9 +159,7 @@ class LQR:
             self._check_start()
             check_modes(self.plant, stabilised=K0 is not None, measured=self._measures_all)
 
-    @property
-    def result_type(self) -> type[LQRResult]:
-        return LQRResult
+    result_type = LQRResult
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -186,7 +185,7 @@ class LQR:
         free = np.ones((len(self.R), n), dtype=bool)
         relaxed = self._with(C=np.eye(n), pattern=free, K0=None)
         relaxed._prepare()
-        best = Context().solver(relaxed, role="bound")(relaxed)
+        best = trusted(lambda context: context.solver(relaxed, role="bound"))(relaxed)
         return best.value if best.converged else -math.inf if self.indefinite else 0.0
 
     # What follows is for solvers.
@@ -238,6 +237,7 @@ class LQR:
         return self.closed_loop(K).stationarity(residual)
 
     def answer(self, K: Array, *, tol: float, otherwise: Status = Status.STALLED) -> LQRResult:
+        """For solvers: the result for a gain. One that does not stabilise is UNSTABLE."""
         loop, detail = self.closed_loop(K), ""
         certificate = gradient_norm = math.inf
         if math.isfinite(loop.value):

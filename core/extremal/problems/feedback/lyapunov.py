@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal.linalg import EPSILON
+from extremal.numerics.linalg import EPSILON
 from extremal.protocols import Array
 
 LEAF = 32

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from extremal.errors import InputError
-from extremal.linalg import EPSILON
+from extremal.numerics.linalg import EPSILON
 from extremal.problems.feedback.lyapunov import margins
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.reading import is_definite

@@ -1,24 +1,15 @@
 """The arguments of `LQR`, from the forms that people give them in."""
 
-from typing import Protocol, TypeAlias
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
-from extremal.linalg import EPSILON
+from extremal.numerics.linalg import EPSILON
 from extremal.protocols import Array
 
 ROUNDING = 1e-10
 """A negative eigenvalue this small, relative to the diagonal, is put down to rounding."""
-
-
-class _Sparse(Protocol):
-    def toarray(self) -> object: ...
-
-
-Matrix: TypeAlias = ArrayLike | _Sparse
 
 
 def unpack(system: object, C: object, dt: object) -> tuple[object, object, object, object]:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from extremal.linalg import EPSILON
+from extremal.numerics.linalg import EPSILON
 from extremal.problems.feedback.lyapunov import Lyapunov
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.reading import is_definite

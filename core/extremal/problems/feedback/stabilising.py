@@ -10,9 +10,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.inputs import Matrix
+from extremal.basics.summary import Summarised
 from extremal.errors import InputError
-from extremal.problems.feedback.reading import Matrix, read_gain
+from extremal.problems.feedback.reading import read_gain
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
 
@@ -29,7 +31,7 @@ class StabilisingGainResult(Result[Array, float]):
 
 
 @attrs.frozen(init=False, eq=False)
-class StabilisingGain:
+class StabilisingGain(Summarised):
     """Find any gain that stabilises the plant of `problem` and keeps to its pattern.
 
     The search begins at `guess`, which need not stabilise; by default at the problem's K0, or zero.
@@ -45,12 +47,12 @@ class StabilisingGain:
             guess = np.zeros(problem.shape) if problem.K0 is None else problem.K0
         self.__attrs_init__(problem, read_gain(guess, "guess", problem.pattern))
 
-    @property
-    def result_type(self) -> type[StabilisingGainResult]:
-        return StabilisingGainResult
+    result_type = StabilisingGainResult
 
-    def answer(self, K: Array, *, otherwise: Status = Status.UNSTABLE) -> StabilisingGainResult:
-        """For solvers: the result for a gain."""
+    def answer(
+        self, K: Array, *, tol: float = 0.0, otherwise: Status = Status.UNSTABLE
+    ) -> StabilisingGainResult:
+        """For solvers: the result for a gain. It stabilises or it does not, whatever `tol` is."""
         loop = self.problem.closed_loop(K)
         found = math.isfinite(loop.value) and not K[~self.problem.pattern].any()
         return StabilisingGainResult(

@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.inputs import Operator
+from extremal.convex.sets import ConvexSet, SpectralBall
 from extremal.errors import InputError
 from extremal.problems.bundle.importance import defect
 from extremal.problems.bundle.pieces import Indices, blocks
-from extremal.problems.bundle.pruning import read_keep
-from extremal.problems.maxplus.base import MaxPlus
+from extremal.problems.maxplus.propagation import MaxPlus
+from extremal.problems.maxplus.pruning import read_keep
 from extremal.problems.maxplus.value_function import (
     STATES,
     System,
@@ -23,7 +25,6 @@ from extremal.problems.maxplus.value_function import (
     symmetric_matrices,
 )
 from extremal.protocols import Array
-from extremal.sets import ConvexSet, SpectralBall
 
 UNITARY = 1e-6
 """The largest entry of U*U − I in a target, which allows for entries typed to seven digits."""
@@ -119,14 +120,14 @@ class GateSequence:
 class GateValueFunction(ValueFunction):
     """V(U) = the least of cost + penalty·‖U − G‖_F² over the gates G in `matrices`."""
 
-    system: Gates
+    system: Gates = attrs.field(repr=False)
 
-    def __call__(self, target: ArrayLike, /) -> Array:
+    def __call__(self, target: Operator | Sequence[Operator], /) -> Array:
         given = inputs.operators(target, "target", complex_ok=True)
         values = self._measure(self.system.read(given, "target"), up_to_phase=False)[2]
         return values if given.ndim > 2 else values[0]
 
-    def synthesize(self, target: ArrayLike, /, *, up_to_phase: bool = False) -> GateSequence:
+    def synthesize(self, target: Operator, /, *, up_to_phase: bool = False) -> GateSequence:
         """The best controls for one gate. `up_to_phase` first gives it the best global phase."""
         U = self.system.read(target, "target")
         if len(U) != 1:
@@ -169,14 +170,14 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
 
     def __init__(
         self,
-        generators: ArrayLike | Sequence[object],
+        generators: Operator | Sequence[Operator],
         costs: ArrayLike,
         step: float,
         steps: int,
         penalty: float,
         *,
         keep: int | None = None,
-        targets: ArrayLike | None = None,
+        targets: Operator | Sequence[Operator] | None = None,
     ) -> None:
         system = Gates(generators, costs, step, penalty)
         states = None if targets is None else inputs.frozen(system.read(targets, "targets"))

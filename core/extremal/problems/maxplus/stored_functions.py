@@ -1,52 +1,23 @@
-"""Value functions on disk: a .npz archive of plain arrays, with the data that they solve.
-
-The readers of files are imported late, which keeps `import extremal` light.
-"""
-
-import os
-from pathlib import Path
+"""Reads a stored value function: a .npz archive of plain arrays, with the data that it solves."""
 
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.archives import read_archive
+from extremal.basics.disk import PathLike, as_path, check_version
 from extremal.errors import InputError
 from extremal.problems.maxplus.gate_synthesis import Gates, GateValueFunction
 from extremal.problems.maxplus.switched_lq import Modes, QuadraticValueFunction
-from extremal.problems.maxplus.value_function import System, ValueFunction
+from extremal.problems.maxplus.value_function import VERSION, VERSION_KEY, System
 from extremal.protocols import Array
-
-VERSION = 1
-VERSION_KEY = "value_function_version"
 
 CONSISTENT = 1e-7
 """The relative error against a replay that is put down to the rounding of another machine."""
 
 
-def write_value_function(function: ValueFunction, path: str | os.PathLike[str]) -> None:
-    """Store it under exactly this name."""
-    from extremal.files.disk import check_size, replacing
-
-    file = _path(path)
-    arrays: dict[str, np.typing.NDArray[np.generic]] = {
-        VERSION_KEY: np.asarray(VERSION),
-        "family": np.asarray(function.system.name),
-        **function.system.data(),
-        "piece_matrices": function.matrices,
-        "piece_costs": function.costs,
-        "sequences": function.sequences.astype(np.min_scalar_type(function.system.modes)),
-        "losses": function.losses,
-    }
-    check_size(file, sum(array.nbytes + 1024 for array in arrays.values()))
-    with replacing(file) as stream:
-        np.savez(stream, allow_pickle=False, **arrays)
-
-
-def load_value_function(path: str | os.PathLike[str]) -> GateValueFunction | QuadraticValueFunction:
+def load_value_function(path: PathLike) -> GateValueFunction | QuadraticValueFunction:
     """Read what a value function's `save` wrote, and check its pieces against their sequences."""
-    from extremal.files.arrays import read_archive
-    from extremal.files.disk import check_version
-
-    file = _path(path)
+    file = as_path(path)
     stored = read_archive(file)
     if VERSION_KEY not in stored or stored[VERSION_KEY].size != 1:
         raise InputError(f"{file}: it is no value function; it has no {VERSION_KEY}")
@@ -59,13 +30,6 @@ def load_value_function(path: str | os.PathLike[str]) -> GateValueFunction | Qua
     if not function.replay_error() <= CONSISTENT:
         raise InputError(f"{file}: it is damaged; its pieces do not follow from their sequences")
     return function
-
-
-def _path(path: str | os.PathLike[str]) -> Path:
-    try:
-        return Path(path)
-    except TypeError:
-        raise InputError(f"path must name a file; it is {path!r:.60}") from None
 
 
 def _build(stored: dict[str, Array]) -> GateValueFunction | QuadraticValueFunction:

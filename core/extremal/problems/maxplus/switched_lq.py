@@ -9,11 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.convex.sets import ConvexSet, Spectraplex
+from extremal.convex.space import Space
 from extremal.errors import InputError
 from extremal.problems.bundle.pieces import Indices, blocks
-from extremal.problems.bundle.pruning import read_keep
-from extremal.problems.maxplus.base import MaxPlus
+from extremal.problems.maxplus.propagation import MaxPlus
+from extremal.problems.maxplus.pruning import read_keep
 from extremal.problems.maxplus.riccati_flow import RiccatiFlow, is_semidefinite
 from extremal.problems.maxplus.value_function import (
     STATES,
@@ -23,8 +25,6 @@ from extremal.problems.maxplus.value_function import (
     symmetric_matrices,
 )
 from extremal.protocols import Array
-from extremal.sets import ConvexSet, Spectraplex
-from extremal.space import Space
 
 
 @attrs.frozen(init=False, eq=False)
@@ -100,7 +100,7 @@ class Modes(System):
 class QuadraticValueFunction(ValueFunction):
     """V(x) = the largest of ½xᵀPx over the P in `matrices`."""
 
-    system: Modes
+    system: Modes = attrs.field(repr=False)
 
     def __call__(self, x: ArrayLike, /) -> Array:
         points = self.system.read(x, "x")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import os
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -11,12 +10,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.basics.archives import write_archive
+from extremal.basics.disk import PathLike, as_path, check_size
+from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
 from extremal.problems.bundle.pieces import Indices, Pieces
 from extremal.protocols import Array
-from extremal.sets import ConvexSet
 
+VERSION, VERSION_KEY = 1, "value_function_version"
 STATES = 64
 """How many fixed states a value function is summed up by."""
 
@@ -129,11 +131,19 @@ class ValueFunction(abc.ABC):
                     errors.append(np.abs(held - true).max() / np.abs(true).max())
         return float(np.max(errors))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Store it for `load_value_function`. If that fails, an earlier file stays as it was."""
-        from extremal.problems.maxplus.stored_functions import write_value_function
-
-        write_value_function(self, path)
+        arrays: dict[str, NDArray[np.generic]] = {
+            VERSION_KEY: np.asarray(VERSION),
+            "family": np.asarray(self.system.name),
+            **self.system.data(),
+            "piece_matrices": self.matrices,
+            "piece_costs": self.costs,
+            "sequences": self.sequences.astype(np.min_scalar_type(self.system.modes)),
+            "losses": self.losses,
+        }
+        check_size(as_path(path), sum(array.nbytes + 1024 for array in arrays.values()))
+        write_archive(as_path(path), arrays)
 
 
 def read_matrices(value: object, name: str, *, complex_ok: bool = False) -> Array:

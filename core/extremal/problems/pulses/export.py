@@ -9,7 +9,7 @@ import attrs
 
 from extremal.problems.pulses.operators import Complex
 from extremal.protocols import Array
-from extremal.selection import require
+from extremal.registry.selection import require
 
 if TYPE_CHECKING:
     from qutip import QobjEvo

@@ -1,28 +1,17 @@
 """Operators and states as users give them: lists, NumPy, SciPy sparse or QuTiP objects."""
 
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError
 
 Complex: TypeAlias = NDArray[np.complex128]
 
 TYPED = 1e-3
 """How far a norm may be from 1 through the rounding of three typed digits, as in 0.707."""
-
-
-class _Qobj(Protocol):
-    def full(self) -> ArrayLike: ...
-
-
-class _Sparse(Protocol):
-    def toarray(self) -> ArrayLike: ...
-
-
-Operator: TypeAlias = ArrayLike | _Qobj | _Sparse
 
 
 def dense(value: object, name: str) -> Complex:

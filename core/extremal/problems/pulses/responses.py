@@ -1,19 +1,20 @@
 """The smooth functions f through which controls enter the Hamiltonian H₀ + Σ f_j(u_j)·H_j."""
 
 from collections.abc import Callable, Sequence
-from typing import Final, TypeAlias, cast
+from typing import Final, Literal, TypeAlias, cast
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.errors import InputError, describe, unknown
-from extremal.linalg import EPSILON, relative
+from extremal.numerics.linalg import EPSILON, relative
 from extremal.protocols import Array
 
 Scalar: TypeAlias = Callable[[Array], ArrayLike] | Callable[[float], float]
-Shape: TypeAlias = str | Scalar | tuple[Scalar, Scalar, Scalar] | None
+Name: TypeAlias = Literal["linear", "square", "sin", "cos", "tanh"]
+Shape: TypeAlias = Name | Scalar | tuple[Scalar, Scalar, Scalar] | None
 
 MISMATCH = 1e-4
 """How far a given derivative may lie from differences of the function, relative to its size."""

@@ -6,7 +6,7 @@ number of levels at which an oscillator is cut off.
 
 import numpy as np
 
-from extremal import inputs
+from extremal.basics import inputs
 from extremal.problems.pulses.operators import Complex
 from extremal.protocols import Array
 

@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal import inputs
+from extremal.basics import inputs
+from extremal.convex.sets import Box
 from extremal.errors import InputError, describe
 from extremal.protocols import Array
-from extremal.sets import Box
 
 Curve: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
 Signal: TypeAlias = Curve | Sequence[Curve]

@@ -1,0 +1,52 @@
+"""Builds numba's functions, and loads code on lanes from the cache without a half-second wait.
+
+Before it reads its cache, numba imports all that it can compile, SciPy's BLAS included. Code on
+lanes calls none of that, so its cache skips the step. A miss compiles as usual.
+"""
+
+from collections.abc import Callable
+
+import numba
+from numba.core import caching, ccallback, runtime, sigutils
+
+from extremal.kit.compiler._simd import Opaque
+
+
+def _quick_cache(function: Callable[..., object]) -> Opaque:
+    cache = caching.FunctionCache(function)
+
+    def load(signature: object, context: object) -> object:
+        runtime.rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load
+    return cache
+
+
+def python_function(
+    entry: Callable[..., object],
+    kinds: object,
+    options: dict[str, object],
+    cache: bool,
+    quick: bool,
+) -> Callable[..., object]:
+    """Compile `entry` for one tuple of types, to be called from Python."""
+    dispatcher = numba.njit(cache=cache, **options)(entry)
+    if cache and quick:
+        dispatcher._cache = _quick_cache(entry)
+    dispatcher.compile((kinds,))
+    dispatcher.disable_compile()
+    compiled: Callable[..., object] = dispatcher
+    return compiled
+
+
+def c_function(
+    entry: Callable[..., object], signature: object, options: dict[str, object], cache: bool
+) -> Opaque:
+    """Compile `entry`, which is code on lanes, to be called through its address."""
+    code = ccallback.CFunc(entry, sigutils.normalize_signature(signature), {}, dict(options))
+    if cache:
+        code._cache = _quick_cache(entry)
+    code.compile()
+    return code

@@ -1,0 +1,1 @@
+"""Linear algebra, Krylov methods and BLAS threads, which several families use."""

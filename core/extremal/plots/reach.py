@@ -1,0 +1,62 @@
+"""Slices of reachable sets and of minimum times, and trajectories."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from extremal.api import solve
+from extremal.basics import inputs
+from extremal.plots.canvas import Plane, axes_or_new, read_plane
+from extremal.problems.reach.minimum_time import MinimumTime
+from extremal.problems.reach.reachable_set import Reach
+from extremal.problems.reach.steering import SteeringResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TOLERANCE = 1e-3
+
+
+def reachable_set(
+    problem: Reach | MinimumTime,
+    *,
+    limits: ArrayLike = (-10, 10),
+    plane: tuple[int, int] = (0, 1),
+    through: ArrayLike = 0.0,
+    levels: int | ArrayLike = 12,
+    resolution: int = 60,
+    ax: Axes | None = None,
+) -> Axes:
+    """Solve the problem on a plane in place of its points, and draw its value or its time.
+
+    The arguments are those of `level_sets`. A point that is out of reach in time stays blank.
+    """
+    inputs.instance(problem, (Reach, MinimumTime), "problem")
+    grid = Plane(problem.system.n, plane, limits, through, resolution)
+    ax = axes_or_new(ax)
+    result = solve(problem.at(grid.points), tol=TOLERANCE)
+    values = np.where(result.point_converged, result.value, np.nan)
+    if isinstance(problem, MinimumTime):
+        grid.draw(ax, values, "minimum time", levels)
+        return ax
+    # Inside most targets the distance is flat, and the edge of a plateau is no level line.
+    grid.draw(ax, np.where(values == 0, -np.finfo(float).tiny, values), "distance", levels)
+    ax.set_title(f"{'within' if problem.tube else 'at'} t = {problem.horizon:g}")
+    return ax
+
+
+def trajectories(
+    result: SteeringResult, *, plane: tuple[int, int] = (0, 1), ax: Axes | None = None
+) -> Axes:
+    """Draw two coordinates of each trajectory, from a dot at its start to a cross at its end."""
+    inputs.instance(result, SteeringResult, "result")
+    first, second = read_plane(plane, result.problem.system.n)
+    ax = axes_or_new(ax)
+    for path in result.trajectory[..., [first, second]]:
+        (line,) = ax.plot(*path.T, marker="o", markevery=[0], markeredgecolor="white")
+        ax.plot(*path[-1], marker="x", color=line.get_color())
+    ax.set(xlabel=f"x[{first}]", ylabel=f"x[{second}]")
+    return ax

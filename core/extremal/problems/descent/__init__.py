@@ -1,0 +1,1 @@
+"""Smooth minimisation, and what any problem offers to be solved by descent."""

@@ -1,0 +1,181 @@
+"""The minimum of a smooth function that the user gives with its derivatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import MEMBERSHIP, Box, ConvexSet
+from extremal.errors import InputError
+from extremal.numerics.linalg import norm
+from extremal.problems.descent.stationary import Neighbourhood
+from extremal.protocols import Array
+from extremal.registry.context import trusted_projection
+from extremal.result import Evidence, Result, Status
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class SmoothResult(Result[Array, float]):
+    """A local minimiser in `x`. The certificate estimates its relative distance from the true."""
+
+
+def returned(output: object, name: str, shape: tuple[int, ...]) -> Array:
+    """A copy of what the user's function `name` returned, which may hold NaN."""
+    values = np.asarray(output.toarray() if hasattr(output, "toarray") else output)
+    wanted = tuple(length for length in shape if length != 1)
+    if values.dtype.kind not in "biuf" or values.squeeze().shape != wanted:
+        what = f"real numbers of shape {shape}" if shape else "one real number"
+        raise InputError(f"{name} must return {what}; it returned {output!r:.60}")
+    return values.astype(float).reshape(shape)
+
+
+@attrs.frozen(init=False, eq=False)
+class Smooth(Summarised):
+    """Minimise `value` from `x0`, an array of any shape, over `domain` if one is given.
+
+    `hessian_action(x, direction)` is optional: without it, oracles take differences of gradients.
+    The value may be infinite or NaN where the function is not defined.
+    """
+
+    value: Callable[[Array], float]
+    gradient: Callable[[Array], ArrayLike]
+    x0: Array
+    hessian_action: Callable[[Array, Array], ArrayLike] | None
+    domain: ConvexSet | None
+
+    def __init__(
+        self,
+        value: Callable[[Array], ArrayLike],
+        gradient: Callable[[Array], ArrayLike],
+        x0: ArrayLike,
+        *,
+        hessian_action: Callable[[Array, Array], ArrayLike] | None = None,
+        domain: ConvexSet | None = None,
+    ) -> None:
+        inputs.function(value, "value")
+        inputs.function(gradient, "gradient")
+        start = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
+        if not start.size:
+            raise InputError("x0 must not be empty")
+        if hessian_action is not None:
+            inputs.function(hessian_action, "hessian_action")
+        if domain is not None:
+            space = inputs.instance(domain, ConvexSet, "domain").space
+            space.check((start.size,) if space.ndim == 1 else start.shape, "x0")
+        self.__attrs_init__(
+            cast(Callable[[Array], float], value), gradient, start, hessian_action, domain
+        )
+
+    @property
+    def result_type(self) -> type[SmoothResult]:
+        return SmoothResult
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a point."""
+        return self.x0.shape
+
+    def objective(self, x: Array, /) -> float:
+        try:
+            return float(returned(self.value(x.copy()), "value", ()))
+        except OverflowError:
+            return math.inf
+
+    def derivative(self, x: Array, direction: Array | None = None, /) -> Array:
+        """The given gradient, or the given Hessian action along `direction`, checked."""
+        if direction is None or self.hessian_action is None:
+            return returned(self.gradient(x.copy()), "gradient", x.shape)
+        return returned(self.hessian_action(x.copy(), direction.copy()), "hessian_action", x.shape)
+
+    def start(self, seed: int, /) -> Array:
+        return self.x0
+
+    def feasible_set(self) -> ConvexSet | None:
+        return self.domain
+
+    def stationarity(self, x: Array, value: float, residual: Array, /) -> float:
+        """The certificate as far as the curvature along the gradient shows it."""
+        if self.domain is None:
+            return self._near(x, value, residual).distance_along()
+        near = self._near(x, value, self.derivative(x))
+        return near.distance_within(self._projection(self.domain))[0]
+
+    def answer(self, x: Array, *, tol: float, otherwise: Status = Status.STALLED) -> SmoothResult:
+        """For solvers: the result at x. A stationary point that is no minimum is DEGENERATE."""
+        with np.errstate(all="ignore"):
+            value = self.objective(x) if np.isfinite(x).all() else math.nan
+            certificate, flaw = self._judge(x, value, tol)
+        status = Status.DEGENERATE if flaw else Status.CONVERGED
+        if not certificate <= tol:
+            status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        return SmoothResult(
+            x=x, value=value, status=status, certificate=certificate, tolerance=tol, detail=flaw
+        )
+
+    def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
+        """The length of Newton's step from the point, its curvature, and its value."""
+        inputs.shaped_as(result.x, self.shape, "the result's point")
+        proven = self.answer(np.asarray(result.x, dtype=float), tol=tol)
+        yield Evidence("relative distance to a stationary point", proven.certificate, tol)
+        yield Evidence("directions in which the value falls", proven.status is Status.DEGENERATE, 0)
+        yield Evidence(
+            "error in the value", abs(result.value - proven.value), tol * abs(proven.value)
+        )
+
+    def disagreement(self, result: SmoothResult, reference: SmoothResult) -> float:
+        """The difference of the values, relative to their size or else to the whole descent."""
+        difference = abs(result.value - reference.value)
+        descent = min(abs(self.objective(self.x0) - reference.value), 1.0)
+        return difference and difference / (abs(reference.value) + descent or difference)
+
+    def _judge(self, x: Array, value: float, tol: float) -> tuple[float, str]:
+        """The certificate, and why x is no minimum although it meets the tolerance."""
+        if not math.isfinite(value) or not np.isfinite(g := self.derivative(x)).all():
+            return math.inf, ""
+        near = self._near(x, value, g)
+        if self.domain is None:
+            certificate, free = near.distance_along(), np.ones(x.size)
+        elif self.domain.excess(x.reshape(self._shape_in(self.domain))) <= MEMBERSHIP:
+            certificate, free = near.distance_within(self._projection(self.domain))
+        else:
+            return math.inf, ""
+        if not certificate <= tol or not (free.all() or isinstance(self.domain, Box)):
+            return certificate, ""
+        certificate = max(certificate, near.distance(free))
+        return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
+
+    def _flaw(self, near: Neighbourhood, free: Array, tol: float) -> str:
+        if (domain := self.domain) is not None:
+            project, objective = self._projection(domain), near.objective
+            near = attrs.evolve(
+                near, objective=lambda y: objective(y) if (project(y) == y).all() else math.inf
+            )
+        if near.is_saddle(free):
+            return "it is a saddle or a maximum; start elsewhere"
+        if near.is_slope(free, tol):
+            return "the value still falls there, so the gradient is wrong, or it is an inflection"
+        return ""
+
+    def _projection(self, domain: ConvexSet) -> Callable[[Array], Array]:
+        project, shape = trusted_projection(domain), self._shape_in(domain)
+        return lambda z: project(z.reshape(shape)).ravel()
+
+    def _shape_in(self, domain: ConvexSet) -> tuple[int, ...]:
+        return (self.x0.size,) if domain.space.ndim == 1 else self.shape
+
+    def _near(self, x: Array, value: float, gradient: Array) -> Neighbourhood:
+        return Neighbourhood(
+            lambda y: self.objective(y.reshape(self.shape)),
+            lambda y: self.derivative(y.reshape(self.shape)).ravel(),
+            x.ravel(),
+            value,
+            gradient.ravel(),
+            float(norm((x - self.x0).ravel())),
+        )

@@ -1,0 +1,175 @@
+"""How far a point is from a minimum of a smooth function, judged by gradients near it.
+
+The measure is the largest entry of Newton's step from x, each relative to
+
+    |xᵢ| + 1e-4·‖x‖ + min(1, ‖x − x0‖ + √(|f|/curvature)).
+
+The last term stands in for x at a minimum near the origin. So neither the scale of f nor a distant
+start loosens the measure, and a start at the minimum meets it.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import attrs
+import numpy as np
+
+from extremal.numerics.krylov import ritz
+from extremal.numerics.linalg import norm
+from extremal.protocols import Array
+
+PROBE = 1e-6
+"""The relative distance at which gradients are compared, to measure curvature."""
+
+FLAT = 1e-6
+"""Curvature below this share of the largest is lost in the rounding of those differences."""
+
+COUPLING = 1e-4
+"""The weight of ‖x‖ in the size of each entry, which covers the rounding of the others."""
+
+LONGEST = 1e5
+"""The longest gradient step, in sizes, that can be projected without losing the tolerance."""
+
+NOTICEABLE = 1e-11
+"""The relative fall in the value that rounding does not explain."""
+
+GROWTH = 5
+"""How much further a value must fall over ten times the distance. Noise does not grow."""
+
+SUBSPACE = 20
+RETREATS = 12
+
+
+@attrs.frozen
+class Neighbourhood:
+    """A function of flat vectors near `x`, where its gradient is `g`."""
+
+    objective: Callable[[Array], float]
+    gradient: Callable[[Array], Array]
+    x: Array
+    value: float
+    g: Array
+    travelled: float
+    """The distance from the start."""
+
+    def distance_along(self) -> float:
+        """A quick underestimate of the measure, from the curvature along the gradient."""
+        if not self.g.any():
+            return 0.0
+        curvature = self._curvature()
+        if not curvature > 0:
+            return math.inf
+        return float(norm(self.g)) / curvature / self._size(curvature)
+
+    def distance_within(self, project: Callable[[Array], Array]) -> tuple[float, Array]:
+        """The same on a set, for the projected step; and 1 where the set does not bend that."""
+        longest = LONGEST * self._size() / float(norm(self.g) or 1.0)
+        inwards = project(self.x - longest * self.g) - self.x
+        reach = float(norm(inwards))
+        curvature = float(norm(self._action(inwards / reach, reach))) if reach else 0.0
+        if not math.isfinite(curvature):
+            return math.inf, np.zeros_like(self.x)
+        target = self.x - (min(longest, 1 / curvature) if curvature else longest) * self.g
+        reached = project(target)
+        distance = float(norm(reached - self.x)) / self._size(curvature or math.inf)
+        return distance, (reached == target).astype(float)
+
+    def distance(self, free: Array) -> float:
+        """The measure on the coordinates where `free` is 1, in a Krylov subspace."""
+        if not (free * self.g).any():
+            return 0.0
+        sizes = free * self._sizes()
+        values, vectors = self._ritz(sizes, sizes * self.g)
+        curved = np.abs(values) > FLAT * np.abs(values).max()
+        step = -(vectors[curved] @ (sizes * self.g) / np.abs(values[curved])) @ vectors[curved]
+        if not curved.any():
+            return math.inf
+        return max(float(np.abs(step).max()), self._slide(sizes, step, vectors[curved]))
+
+    def is_saddle(self, free: Array) -> bool:
+        """Whether the value is seen to fall along negative curvature, where `free` is 1."""
+        if not free.any():
+            return False
+        sizes = free * self._sizes()
+        start = free * np.random.default_rng(0).normal(size=self.x.shape)
+        values, vectors = self._ritz(sizes, start)
+        if values[0] >= -FLAT * np.abs(values).max():
+            return False
+        for t in (1e-2, 1e-3, 1e-4):
+            ends = (self.objective(self.x + sign * t * sizes * vectors[0]) for sign in (1, -1))
+            if max(ends) < self.value + min(values[0] * t**2 / 4, -NOTICEABLE * abs(self.value)):
+                return True
+        return False
+
+    def is_slope(self, free: Array, tol: float) -> bool:
+        """Whether the value falls ever further along a line, well beyond the tolerance.
+
+        This asks nothing of the gradient, so it shows a wrong one, and also an inflection.
+        """
+        lengths = max(tol, PROBE / 100) * np.array([1e2, 1e3, 1e4])
+        if lengths[-1] > 1:
+            return False
+        line = free * self._sizes() * np.random.default_rng(0).uniform(-1, 1, self.x.shape)
+        for direction in (line, -line):
+            least = NOTICEABLE * abs(self.value)
+            for t in lengths:
+                fall = self.value - self.objective(self.x + t * direction)
+                if not fall > least:
+                    break
+                least = GROWTH * fall
+            else:
+                return True
+        return False
+
+    def _slide(self, sizes: Array, step: Array, curved: Array) -> float:
+        """How far the value is seen to fall, after `step`, along the directions that seem flat.
+
+        That tells the floor of a long valley from a flat minimum, whose slope is only rounding.
+        """
+        if len(curved) == np.count_nonzero(sizes):
+            return 0.0
+        floor = self.x + sizes * step
+        value, g = self.objective(floor), sizes * self.gradient(floor)
+        g -= (curved @ g) @ curved
+        slope, lengths = float(norm(g)), 0.1 ** np.arange(13)
+        noise = NOTICEABLE * abs(value) + 1e-3 * abs(self.value - value)
+        falls = (
+            t * slope > noise
+            and self.objective(floor - t / slope * sizes * g) < value - t * slope / 4
+            for t in lengths
+        )
+        seen = (t for t, both in zip(lengths, pairwise(falls), strict=False) if all(both))
+        return float(next(seen, 0.0) * np.abs(g).max() / (slope or 1.0))
+
+    def _curvature(self) -> float:
+        size = norm(self.g)
+        unit = -self.g / size if size else np.full(self.x.shape, self.x.size**-0.5)
+        return float(norm(self._action(unit)))
+
+    def _least_size(self, curvature: float) -> float:
+        width = math.sqrt(abs(self.value) / curvature) if curvature > 0 else 1.0
+        return min(1.0, self.travelled + width)
+
+    def _size(self, curvature: float = math.inf) -> float:
+        return float(norm(self.x)) + self._least_size(curvature) or 1.0
+
+    def _sizes(self) -> Array:
+        least = COUPLING * float(norm(self.x)) + self._least_size(self._curvature())
+        return np.abs(self.x) + (least or 1.0)
+
+    def _ritz(self, sizes: Array, start: Array) -> tuple[Array, Array]:
+        return ritz(lambda v: sizes * self._action(sizes * v, h=PROBE), start, SUBSPACE)
+
+    def _action(self, direction: Array, reach: float = math.inf, h: float | None = None) -> Array:
+        """The Hessian times a vector, by a forward difference that stays within `reach`."""
+        h = h or min(PROBE * self._size(), reach)
+        for _ in range(RETREATS):
+            change = self.gradient(self.x + h * direction) - self.g
+            if not np.isfinite(change).all():
+                h /= 16
+            elif norm(change) <= PROBE**2 * norm(self.g) and h < min(PROBE, reach):
+                h = min(1000 * h, PROBE, reach)  # Next to the origin, rounding swallowed the probe.
+            else:
+                break
+        return change / h

@@ -1,0 +1,1 @@
+"""Hamilton-Jacobi equations by the Hopf formula, and closest points."""

@@ -1,0 +1,148 @@
+"""The problem of propagating a value function, which both max-plus families pose."""
+
+from __future__ import annotations
+
+import abc
+import itertools
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.numerics.linalg import relative
+from extremal.problems.batch import worst
+from extremal.problems.bundle.pieces import Indices, Pieces
+from extremal.problems.maxplus.value_function import System, ValueFunction
+from extremal.protocols import Array
+from extremal.result import Evidence, Result, Status
+
+V = TypeVar("V", bound=ValueFunction)
+V_co = TypeVar("V_co", bound=ValueFunction, covariant=True)
+
+CHALLENGERS = 512
+"""How many sequences of modes `verify` tries against a value function."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class MaxPlusResult(Result[V_co, float]):
+    """The value function in `x`, and in `value` its mean over the problem's states."""
+
+    states: Array | None = attrs.field(default=None, repr=False)
+    """The problem's targets or points, if it has any."""
+
+    @property
+    def loss(self) -> float:
+        """The sum over the steps of the bounds on what pruning lost."""
+        return float(self.x.losses.sum())
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        return self.x.table(self.states)
+
+    def _facts(self) -> dict[str, object]:
+        return {**super()._facts(), "loss": self.loss}
+
+
+@attrs.frozen(eq=False)
+class MaxPlus(Summarised, abc.ABC, Generic[V]):
+    """Take `steps` steps of a system, and keep at most `keep` pieces after each."""
+
+    system: System = attrs.field(repr=False)
+    steps: int
+    keep: int | None
+    states: Array | None = attrs.field(repr=False)
+
+    @property
+    def result_type(self) -> type[MaxPlusResult[V]]:
+        return MaxPlusResult
+
+    @abc.abstractmethod
+    def function(self, matrices: Array, costs: Array, sequences: Indices, losses: Array) -> V:
+        """For solvers: the value function of these pieces."""
+
+    def summary(self, function: V) -> float:
+        """The mean value over the problem's states, or over fixed ones."""
+        return float(
+            np.mean(function(self.system.states() if self.states is None else self.states))
+        )
+
+    def answer(
+        self, function: V, *, tol: float, otherwise: Status = Status.STALLED, detail: str = ""
+    ) -> MaxPlusResult[V]:
+        """For solvers: the result. Its certificate is the error of the pieces against a replay."""
+        certificate = function.replay_error() if function.steps == self.steps else np.inf
+        return MaxPlusResult(
+            x=function,
+            value=self.summary(function),
+            states=self.states,
+            status=Status.CONVERGED if certificate <= tol else otherwise,
+            detail=detail,
+            certificate=certificate,
+            tolerance=tol,
+            iterations=function.steps,
+        )
+
+    def evidence(self, result: MaxPlusResult[V], tol: float, /) -> Iterator[Evidence]:
+        """Each piece is what its sequence leads to, and other sequences do no better.
+
+        The second is tried on all sequences if they are few, and else on a fixed sample.
+        """
+        held = inputs.instance(result.x, ValueFunction, "the result's x")
+        yield Evidence("difference in the data", self.system.difference(held.system) is not None, 0)
+        yield Evidence("steps missing or in excess", abs(self.steps - held.steps), 0)
+        if self.system.difference(held.system) is not None:
+            return
+        if self.keep is not None:
+            yield Evidence("pieces kept", len(held), self.keep)
+        yield Evidence("relative error against a replay", held.replay_error(), tol)
+        value = self.summary(held)
+        yield Evidence("error in the value", abs(result.value - value), tol * abs(value))
+        allowed = self._allowance(held) if self.keep is not None else 0.0
+        if allowed < np.inf:
+            yield Evidence(
+                "relative gain of another sequence, beyond the stated loss",
+                self._shortfall(held, self._challengers(held), allowed),
+                tol * max(held.steps, 1),
+            )
+
+    def disagreement(self, result: MaxPlusResult[V], reference: MaxPlusResult[V]) -> float:
+        """By how much more than its stated loss either function lies short of the other."""
+        pairs = itertools.permutations((result.x, reference.x))
+        return max(self._shortfall(a, (b.matrices, b.costs), self._allowance(a)) for a, b in pairs)
+
+    def _facts(self) -> dict[str, object]:
+        return {**self.system.data(), **super()._facts()}
+
+    def _allowance(self, function: ValueFunction) -> float:
+        """A bound on the error that pruning has caused, and infinity if none is known."""
+        loss = float(function.losses.sum())
+        return loss if self.system.losses_add_up or not loss else np.inf
+
+    def _challengers(self, function: ValueFunction) -> tuple[Array, Array]:
+        """All sequences; or constant ones, random ones, and kept ones with one mode changed."""
+        modes, steps, rng = self.system.modes, function.steps, np.random.default_rng(0)
+        if modes ** min(steps, CHALLENGERS) <= CHALLENGERS:
+            every = list(itertools.product(range(modes), repeat=steps))
+            return self.system.replay(np.array(every, np.intp))
+        half = CHALLENGERS // 2
+        changed = function.sequences[rng.integers(len(function), size=half)]
+        changed[np.arange(half), rng.integers(steps, size=half)] = rng.integers(modes, size=half)
+        constant = np.repeat(np.arange(modes)[:, None], steps, axis=1)
+        drawn = rng.integers(modes, size=(half, steps))
+        return self.system.replay(np.vstack([constant, changed, drawn]))
+
+    def _shortfall(
+        self, function: ValueFunction, others: tuple[Array, Array], allowed: float
+    ) -> float:
+        """How far other pieces undercut the function at their favourite states, past `allowed`."""
+        matrices, costs = (part[:: 1 + len(part) // (4 * CHALLENGERS)] for part in others)
+        if not (np.isfinite(costs).all() and np.isfinite(matrices).all()):
+            return np.inf
+        own, points = function.pieces(), self.system.favourites(matrices)
+        rivals = Pieces.of(self.system.slopes(matrices), costs, self.system.domain)
+        ours, theirs = (p.lowest(points, np.arange(len(p)))[1] for p in (own, rivals))
+        size = 2 * float(np.linalg.norm(rivals.slopes, axis=(1, 2)).max()) + costs.max()
+        return worst(relative(np.maximum(ours - theirs - allowed, 0.0), size))

@@ -1,0 +1,201 @@
+"""The backward reachable set at a time, and the tube over an interval."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, overload
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal.basics import inputs
+from extremal.basics.inputs import StateSpace
+from extremal.convex.sets import ConvexSet
+from extremal.errors import InputError
+from extremal.numerics.linalg import norm, relative
+from extremal.problems.batch import SLACK, verdict, worst
+from extremal.problems.reach.steering import Plan, Proof, Steering, SteeringResult, Targets
+from extremal.problems.reach.system import Coefficient
+from extremal.protocols import Array
+from extremal.result import Evidence, Status
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class ReachResult(SteeringResult):
+    """The level-set value in `value`, and its gradient in `x`. The control attains value + gap."""
+
+    bound: Literal["exact", "lower", "none"]
+    """What `value` is of the true value.
+
+    - "exact": the true value lies in [value, value + gap].
+    - "lower": against a disturbance, a positive value proves that no feedback can be sure of the
+      target. Any other value proves nothing, as the control was told the disturbance in advance.
+    - "none": a tube or a union against a disturbance, where neither sign proves anything.
+    """
+
+    def table(self) -> dict[str, NDArray[np.generic]]:
+        return {
+            "value": self.value,
+            "gap": self.gap,
+            "converged": self.point_converged,
+            "bound": np.full(len(self.value), self.bound),
+            "time": self.times[:, -1],
+            "gradient": self.x,
+            "first_control": self.control[:, 0],
+            "terminal": self.terminal,
+        }
+
+
+@attrs.frozen(init=False, eq=False)
+class Reach(Steering):
+    """How near to `target` the system ẋ = Ax + Bu + Ed can be steered from each of `points`.
+
+    The value is the least distance at time `horizon`, so it is at most zero where the target can
+    be reached. For a Euclidean ball the distance goes on below zero, down to minus the radius.
+
+    Args:
+        A, B, E: Matrices, or functions from the time to matrices. A continuous state-space model of
+            python-control or SciPy may stand for A and B.
+        controls, disturbances: The bounded sets that hold u and d.
+        target: A convex set, or a list of them for their union.
+        tube: Take the least over all times from `after` to `horizon`.
+    """
+
+    tube: bool = attrs.field(init=False)
+    after: float = attrs.field(init=False)
+
+    @overload
+    def __init__(
+        self,
+        A: Coefficient,
+        B: Coefficient,
+        controls: ConvexSet,
+        target: Targets,
+        points: ArrayLike,
+        horizon: float,
+        *,
+        tube: bool = False,
+        after: float = 0.0,
+        E: Coefficient | None = None,
+        disturbances: ConvexSet | None = None,
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self,
+        model: StateSpace,
+        /,
+        controls: ConvexSet,
+        target: Targets,
+        points: ArrayLike,
+        horizon: float,
+        *,
+        tube: bool = False,
+        after: float = 0.0,
+        E: Coefficient | None = None,
+        disturbances: ConvexSet | None = None,
+    ) -> None: ...
+
+    def __init__(  # type: ignore[misc]
+        self,
+        A: Coefficient | StateSpace,
+        B: Coefficient | ConvexSet | None = None,
+        controls: ConvexSet | Targets | None = None,
+        target: Targets | ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        horizon: float | None = None,
+        *,
+        tube: bool = False,
+        after: float = 0.0,
+        E: Coefficient | None = None,
+        disturbances: ConvexSet | None = None,
+    ) -> None:
+        self._read(A, [B, controls, target, points, horizon], E, disturbances)
+        tube = inputs.flag(tube, "tube")
+        first = inputs.number(after, "after", low=0)
+        if first > self.horizon or (first and not tube):
+            raise InputError(
+                f"after needs tube=True, and must not pass the horizon; it is {first:g}"
+            )
+        object.__setattr__(self, "tube", tube)
+        object.__setattr__(self, "after", first if tube else self.horizon)
+
+    result_type = ReachResult
+
+    def join(self, results: Sequence[ReachResult]) -> ReachResult:
+        """The result, from those of consecutive pieces of the points."""
+        return self._joined(results, x_is_control=False)
+
+    def answer(
+        self, plans: Sequence[Plan], *, tol: float, otherwise: Status = Status.STALLED
+    ) -> ReachResult:
+        """For solvers: the result that a plan for each point proves.
+
+        The probes for each target must include the times `after` and `horizon`. A point has
+        converged if gap ≤ tol·(|value| + its entry of `scales()`).
+        """
+        times, signals = self._stacked(plans)
+        proofs = tuple(plan.proof for plan in plans)
+        with np.errstate(all="ignore"):
+            terminal, upper = self._outcome(times, signals)
+            upper = np.where(times[:, -1] >= self.after, upper, np.inf)
+            lower, gradient = self._lower(proofs, times[:, -1])
+            if self.tube and self.disturbances is not None:  # Only `upper` is then a local maximum.
+                lower = np.minimum(lower, upper)
+            errors = self._relative(upper - lower, lower)
+        simple = not self.tube and len(self.targets) == 1
+        return ReachResult(
+            problem=self,
+            x=gradient,
+            value=lower,
+            gap=np.maximum(upper - lower, 0.0),
+            bound="exact" if self.disturbances is None else "lower" if simple else "none",
+            times=times,
+            control=signals[..., : self.system.m],
+            disturbance=signals[..., self.system.m :],
+            terminal=terminal,
+            proofs=proofs,
+            **verdict(upper, errors, tol, otherwise),
+        )
+
+    def evidence(self, result: ReachResult, tol: float, /) -> Iterator[Evidence]:
+        """The simulated control against the Hopf formula, at the worst point."""
+        self._check_shapes(result)
+        inputs.shaped_as(result.x, self.points.shape, "the result's gradient")
+        proven = self.answer(result.plans(), tol=tol)
+        with np.errstate(all="ignore"):
+            value = self._relative(result.value - proven.value, proven.value)
+            terminal = self._relative(norm(result.terminal - proven.terminal), proven.value)
+            gradient = relative(norm(result.x - proven.x), norm(proven.x))
+        yield Evidence(
+            "relative gap from the bound to the simulation", proven.certificate, SLACK * tol
+        )
+        yield Evidence("relative distance of the value from its bound", worst(value), tol)
+        yield Evidence("relative error of the terminal state", worst(terminal), tol)
+        yield Evidence("relative error of the gradient", worst(gradient), tol)
+        yield Evidence("claims of another kind of bound", result.bound != proven.bound, 0)
+
+    def disagreement(self, result: ReachResult, reference: ReachResult) -> float:
+        """The largest difference of values, on the scale of the tolerance."""
+        return worst(self._relative(result.value - reference.value, reference.value))
+
+    def _relative(self, error: Array, value: Array) -> Array:
+        return relative(np.abs(error), np.abs(value) + self.scales())
+
+    def _lower(self, proofs: Sequence[Proof], arrivals: Array) -> tuple[Array, Array]:
+        """The bound over all times and targets, and the gradient of the probe that decides."""
+        bounds, floors, gradients = self.bounds(), [], []
+        for index, each in enumerate(bounds):
+            nearest = [
+                min(proof[index], key=lambda probe: abs(probe.time - arrival))
+                for proof, arrival in zip(proofs, arrivals.tolist(), strict=True)
+            ]
+            floor, gradient = each.at(self.points, nearest)
+            floors.append(floor)
+            gradients.append(gradient)
+        lower, deepest = np.min(floors, axis=0), -max(each.target.depth for each in bounds)
+        for row, chain, stretches in self._stretches(proofs):
+            covered = chain[0].time <= self.after and chain[-1].time >= self.horizon
+            lower[row] = min([lower[row] if covered else deepest, *(s.least for s in stretches)])
+        return lower, np.array(gradients)[np.argmin(floors, axis=0), np.arange(len(lower))]

@@ -1,0 +1,259 @@
+"""What `Reach` and `MinimumTime` share: their data, and the simulation of an answer."""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self, TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from extremal.basics import inputs
+from extremal.basics.summary import Summarised
+from extremal.convex.sets import MEMBERSHIP, ConvexSet
+from extremal.convex.space import Space
+from extremal.errors import InputError
+from extremal.problems.batch import BatchResult, joined, read_points, read_union
+from extremal.problems.reach.bounds import Bounds, Probe, Stretch
+from extremal.problems.reach.system import LinearSystem
+from extremal.problems.reach.target import Target
+from extremal.protocols import Array
+from extremal.registry.context import trusted_projection
+
+MOST_RADIANS = 1e9
+"""Past this angle, rounding spoils the phase and the amplitude of a simulated oscillation."""
+
+Targets: TypeAlias = ConvexSet | Sequence[ConvexSet]
+Proof: TypeAlias = tuple[tuple[Probe, ...], ...]
+"""For each target, probes in the order of their times."""
+
+
+class Plan(NamedTuple):
+    """For solvers: the answer at one point."""
+
+    times: Array
+    """The ends of the cells, from 0 to the time of arrival."""
+    signals: Array
+    """A row for each cell: the control, and then any disturbance."""
+    proof: Proof
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class SteeringResult(BatchResult):
+    """A control signal for each point, and the probes which show that none does much better."""
+
+    problem: Steering = attrs.field(repr=False)
+    times: Array = attrs.field(repr=False)
+    """For each point, the ends of the cells on which its signals are constant."""
+    control: Array
+    """u, of shape (points, cells, inputs)."""
+    disturbance: Array = attrs.field(repr=False)
+    """d, likewise. Without a disturbance its last axis is empty."""
+    terminal: Array
+    """The state in which each trajectory ends."""
+    proofs: tuple[Proof, ...] = attrs.field(repr=False)
+
+    @property
+    def trajectory(self) -> Array:
+        """The state at each of `times`, of shape (points, cells + 1, states)."""
+        states = [self.problem.points, *self.problem.simulate(self.times, self.signals())]
+        return np.stack(states, axis=1)
+
+    def signals(self) -> Array:
+        """The control and the disturbance side by side."""
+        return np.concatenate([self.control, self.disturbance], axis=2)
+
+    def plans(self) -> list[Plan]:
+        """The answer, point by point."""
+        return list(map(Plan, self.times, self.signals(), self.proofs))
+
+
+S = TypeVar("S", bound=SteeringResult)
+
+
+@attrs.frozen(init=False, eq=False)
+class Steering(Summarised):
+    """ẋ = A(t)x + B(t)u + E(t)d from each of `points` at time 0, with u in `controls`."""
+
+    system: LinearSystem
+    controls: ConvexSet
+    disturbances: ConvexSet | None
+    targets: tuple[ConvexSet, ...]
+    points: Array
+    horizon: float
+
+    def _read(self, A: object, given: list[object], E: object, disturbances: object) -> None:
+        """Validate (B, controls, target, points, horizon), of which a model as A replaces B."""
+        if inputs.is_model(A):
+            if all(value is not None for value in given):
+                raise InputError("B must be left out, since A is a state-space model")
+            given.pop(next(k for k, value in enumerate(given) if value is None))
+            A, given = _continuous(A, "A"), [_continuous(A, "B"), *given]
+        for name, value in zip(
+            ("B", "controls", "target", "points", "horizon"), given, strict=True
+        ):
+            if value is None:
+                raise InputError(f"{name} must be given")
+        B, controls, target, points, horizon = given
+        if (E is None) != (disturbances is None):
+            raise InputError("E and disturbances must be given together")
+        duration = inputs.number(horizon, "horizon", low=0)
+        system = LinearSystem(A, B, E, duration)
+        targets = read_union(target, "target")
+        for each in targets:
+            each.space.check((system.n,), "a state of the target")
+        fields = {
+            "system": system,
+            "controls": _bounded(controls, "controls", system.m),
+            "disturbances": None if E is None else _bounded(disturbances, "disturbances", system.q),
+            "targets": targets,
+            "points": read_points(points, [Space((system.n,))]),
+            "horizon": duration,
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def take(self, rows: ArrayLike) -> Self:
+        """The same problem at some of the points."""
+        return self.at(self.points[np.asarray(rows)])
+
+    def at(self, points: ArrayLike) -> Self:
+        """The same problem at other points."""
+        other = copy.copy(self)
+        object.__setattr__(other, "points", read_points(points, [Space((self.system.n,))]))
+        return other
+
+    def bounds(self) -> list[Bounds]:
+        """For solvers: the lower bounds for each target."""
+        return [
+            Bounds(self.system, self.controls, self.disturbances, Target(t)) for t in self.targets
+        ]
+
+    def scales(self) -> Array:
+        """For each point, its distance to the nearest target plus that target's size."""
+        least: Array = np.min([Target(each).scale(self.points) for each in self.targets], axis=0)
+        return least
+
+    def idle_plans(self) -> list[Plan]:
+        """For solvers that are stopped: plans that are allowed, and prove next to nothing."""
+        sets = {"controls": self.controls, "disturbances": self.disturbances}
+        rests = np.zeros((1, self.system.m)), np.zeros((1, self.system.q))
+        pairs = zip(sets.items(), rests, strict=True)
+        signal = np.hstack(
+            [trusted_projection(s, role)(z) for (role, s), z in pairs if s is not None]
+        )
+        proof = ((Probe(0.0, np.zeros(self.system.n), 1),),) * len(self.targets)
+        return [Plan(np.array([0.0, self.horizon]), signal, proof)] * len(self.points)
+
+    def simulate(self, times: Array, signals: Array) -> Iterator[Array]:
+        """The states after each cell."""
+        if len(times):
+            with np.errstate(all="ignore"):
+                yield from self.system.simulate(self.points, np.diff(times), signals)
+
+    def _facts(self) -> dict[str, object]:
+        facts = super()._facts()
+        del facts["system"]
+        return {**dict(zip("ABE", self.system.coefficients, strict=False)), **facts}
+
+    def _outcome(self, times: Array, signals: Array) -> tuple[Array, Array]:
+        """Where the signals lead, and J there. It is infinite if they are not allowed."""
+        (terminal,) = deque(self.simulate(times, signals), maxlen=1) or [self.points]
+        level = np.min([Target(each).level(terminal) for each in self.targets], axis=0)
+        allowed = (times[:, 0] == 0) & (np.diff(times) >= 0).all(axis=1)
+        allowed &= self.system.frequency * times[:, -1] <= MOST_RADIANS
+        parts = np.split(signals, [self.system.m], axis=2)
+        for convex_set, part in zip((self.controls, self.disturbances), parts, strict=True):
+            if convex_set is not None and len(part):
+                excess = convex_set.excess(part.reshape(-1, part.shape[2]))
+                allowed &= excess.reshape(len(part), -1).max(axis=1) <= MEMBERSHIP
+        return terminal, np.where(allowed & (times[:, -1] <= self.horizon), level, np.inf)
+
+    def _stretches(
+        self, proofs: Sequence[Proof]
+    ) -> Iterator[tuple[int, tuple[Probe, ...], list[Stretch]]]:
+        """For each point and target: its row, its probes, and what they prove between them."""
+        for index, bounds in enumerate(self.bounds()):
+            chains = [tuple(sorted(proof[index], key=lambda p: p.time)) for proof in proofs]
+            pairs = [pair for chain in chains for pair in pairwise(chain)]
+            rows = [row for row, chain in enumerate(chains) for _ in chain[1:]]
+            found = iter(bounds.between(self.points[rows], pairs))
+            for row, chain in enumerate(chains):
+                yield row, chain, [next(found) for _ in chain[1:]]
+
+    def _stacked(self, plans: Sequence[Plan]) -> tuple[Array, Array]:
+        """The times and signals of all plans, with their cells divided to the same number."""
+        groups: dict[int, list[int]] = {}
+        for row, plan in enumerate(plans):
+            groups.setdefault(len(plan.signals), []).append(row)
+        cells = max(groups, default=1)
+        times = np.empty((len(plans), cells + 1))
+        signals = np.empty((len(plans), cells, self.system.m + self.system.q))
+        for rows in groups.values():
+            times[rows] = _divided_times(np.array([plans[row].times for row in rows]), cells)
+            signals[rows] = _divided(np.array([plans[row].signals for row in rows]), cells)
+        return times, signals
+
+    def _joined(self, results: Sequence[S], *, x_is_control: bool) -> S:
+        cells = max(result.control.shape[1] for result in results)
+        control = np.concatenate([_divided(result.control, cells) for result in results])
+        return joined(
+            results,
+            problem=self,
+            times=np.concatenate([_divided_times(result.times, cells) for result in results]),
+            control=control,
+            disturbance=np.concatenate([_divided(r.disturbance, cells) for r in results]),
+            proofs=tuple(proof for result in results for proof in result.proofs),
+            **({"x": control} if x_is_control else {}),
+        )
+
+    def _check_shapes(self, result: SteeringResult) -> None:
+        count, cells = len(self.points), np.shape(result.times)[-1] - 1
+        inputs.shaped_as(result.value, (count,), "the result's value")
+        inputs.shaped_as(result.times, (count, cells + 1), "the result's times")
+        inputs.shaped_as(result.control, (count, cells, self.system.m), "the result's control")
+        inputs.shaped_as(
+            result.disturbance, (count, cells, self.system.q), "the result's disturbance"
+        )
+        if [len(proof) for proof in result.proofs] != [len(self.targets)] * count:
+            raise InputError("the result must have probes for each point and each target")
+
+
+def _divided(signals: Array, cells: int) -> Array:
+    """The same signals on more cells: each is split evenly, and those left over are empty."""
+    own = signals.shape[1]
+    if own == cells:
+        return signals
+    return np.asarray(signals.take(np.minimum(np.arange(cells) // (cells // own), own - 1), axis=1))
+
+
+def _divided_times(times: Array, cells: int) -> Array:
+    own = times.shape[1] - 1
+    if own == cells:
+        return times
+    node, part = np.divmod(np.minimum(np.arange(cells + 1), cells // own * own), cells // own)
+    widths = np.diff(times, append=times[:, -1:])
+    return np.asarray(times[:, node] + part / (cells // own) * widths[:, node])
+
+
+def _continuous(model: object, name: str) -> object:
+    if not hasattr(model, name):
+        raise InputError(
+            f"A must be a matrix or a state-space model; it is a {type(model).__name__}"
+        )
+    if period := getattr(model, "dt", None):
+        raise InputError(f"the model must be in continuous time; its dt is {period}")
+    return getattr(model, name)
+
+
+def _bounded(value: object, name: str, size: int) -> ConvexSet:
+    inputs.instance(value, ConvexSet, name)
+    assert isinstance(value, ConvexSet)
+    value.space.check((size,), f"an input of {name}")
+    if not value.bounded:
+        raise InputError(f"{name} must be bounded, and this {type(value).__name__} is not")
+    return value

@@ -1,0 +1,187 @@
+"""The dynamics ẋ = A(t)x + B(t)u + E(t)d, stepped exactly for inputs that are constant on cells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias, cast
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal.basics import inputs
+from extremal.errors import InputError
+from extremal.numerics.linalg import EPSILON
+from extremal.problems.reach.flows import exponential, magnus
+from extremal.protocols import Array
+
+Coefficient: TypeAlias = inputs.Matrix | Callable[[float], ArrayLike]
+
+SAMPLED_TIMES = 17
+"""A system that varies is checked, and its frequencies estimated, at this many times."""
+SLOW_DECAY = 16.0
+"""A uniform grid resolves modes that decay by at most this many e-folds over the horizon."""
+BLOCK = 24
+"""The cells of a simulation whose pushes are held at a time, to stay in the cache."""
+MOST_OCTAVES = 32
+"""Beyond this, the last cells would be lost in the rounding of their times."""
+
+
+class Run(NamedTuple):
+    """Some cells, in each of which x ← transition·x + gain·(u, d).
+
+    The matrices have a first axis for the rows of a batch, of length one if all are the same.
+    """
+
+    cells: int
+    transition: Array
+    gain: Array
+
+
+@attrs.frozen(init=False, eq=False)
+class LinearSystem:
+    """Each of A, B and E is a matrix, or a function from the time to one. E may have no columns."""
+
+    coefficients: tuple[Array | Callable[[float], ArrayLike], ...]
+    n: int
+    m: int
+    q: int
+    frequency: float = attrs.field(init=False)
+    """The fastest oscillation, in radians per unit of time."""
+    octaves: int = attrs.field(init=False)
+    """How often the cells of a grid halve towards its end, to resolve modes that decay fast."""
+
+    def __init__(self, A: object, B: object, E: object, horizon: float) -> None:
+        given = [A, B] if E is None else [A, B, E]
+        first = [value(0.0) if callable(value) else value for value in given]
+        a = inputs.square(first[0], "A")
+        matrices = [a, *map(inputs.per_state, first[1:], "BE", [len(a)] * 2, [0, 0])]
+        kept: list[object] = [v if callable(v) else M for v, M in zip(given, matrices, strict=True)]
+        q = 0 if E is None else matrices[2].shape[1]
+        self.__attrs_init__(cast(tuple[Array, ...], tuple(kept)), len(a), matrices[1].shape[1], q)
+        times = np.linspace(0, horizon, SAMPLED_TIMES if self.varies else 1)
+        poles = np.linalg.eigvals(self.at(times)[..., : self.n])
+        decay = 0.0 if self.varies else max(-poles.real.min() * horizon / SLOW_DECAY, 1.0)
+        object.__setattr__(self, "frequency", float(np.abs(poles.imag).max()))
+        object.__setattr__(self, "octaves", math.ceil(min(math.log2(decay or 1), MOST_OCTAVES)))
+
+    @property
+    def varies(self) -> bool:
+        """Whether a coefficient is a function of time."""
+        return any(map(callable, self.coefficients))
+
+    def at(self, times: Array) -> Array:
+        """[A B E] at each of an array of times."""
+        distinct, where = np.unique(times, return_inverse=True)
+        parts = []
+        for name, value, columns in zip(
+            "ABE", self.coefficients, (self.n, self.m, self.q), strict=False
+        ):
+            shape = len(distinct), self.n, columns
+            if callable(value):
+                parts.append(_sampled(value, name, distinct, shape))
+            else:
+                parts.append(np.broadcast_to(value, shape))
+        return np.concatenate(parts, axis=-1)[where.reshape(np.shape(times))]
+
+    def fewest_cells(self, duration: float) -> int:
+        """The power of two, from 32 on, that gives a cell at most one radian of any oscillation."""
+        radians = min(self.frequency * duration, 1 / EPSILON)  # The product may overflow.
+        return max(32, 1 << int(radians).bit_length())
+
+    def nodes(self, cells: int) -> Array:
+        """A grid on [0, 1] with cells 1/`cells` wide, and narrower towards the end if stiff."""
+        return _grid(cells, self.octaves)
+
+    def widths(self, cells: int) -> Array:
+        """The widths of the cells between `nodes`."""
+        return np.diff(self.nodes(cells))
+
+    def runs(self, widths: Array) -> list[Run]:
+        """The steps over cells of these widths from time 0, with a row of widths for each point."""
+        if (widths == widths[0]).all():
+            widths = widths[:1]
+        if self.varies:
+            steps = magnus(self.at, np.cumsum(widths, axis=1) - widths, widths).swapaxes(0, 1)
+            return [Run(1, step[..., : self.n], step[..., self.n :]) for step in steps]
+        rounding = 4 * EPSILON * widths.sum(axis=1, keepdims=True)
+        changes = np.flatnonzero((np.abs(np.diff(widths)) > rounding).any(axis=0)) + 1
+        generator, runs = self.at(np.zeros(1)), []
+        for first, last in pairwise([0, *changes, widths.shape[1]]):
+            step = exponential(generator * widths[:, first:last].mean(axis=1)[:, None, None])
+            runs.append(Run(last - first, step[..., : self.n], step[..., self.n :]))
+        return runs
+
+    def simulate(self, x: Array, widths: Array, signals: Array) -> Iterator[Array]:
+        """The states after each cell, from the rows of x, for (u, d) of shape (rows, cells, ·)."""
+        done = 0
+        for count, transition, gain in self.runs(widths):
+            # Points that share a step are the rows of one matrix, and others are a stack of rows.
+            step, drive, x = transition.mT.copy(), gain.mT.copy(), x.reshape(len(gain), -1, self.n)
+            for first in range(done, done + count, BLOCK):
+                pushes = signals[:, first : min(first + BLOCK, done + count)] @ drive
+                for push in pushes.swapaxes(0, 1).reshape(-1, *x.shape).copy():
+                    x = x @ step + push
+                    yield x.reshape(-1, self.n)
+            done += count
+
+    def costates(
+        self, ends: Array, widths: Array, waits: NDArray[np.intp] | None = None
+    ) -> tuple[Array, Array]:
+        """λ̇ = −Aᵀλ backwards from `ends`, of shape (rows, r, n). Both answers run backwards too.
+
+        They are λ at the nodes, (rows, cells + 1, r, n), and ∫[B E]ᵀλ dt over each cell. In a
+        system that varies, each of the r vectors may wait for some cells before it starts.
+        """
+        runs = self.runs(widths)
+        rows, (r, n) = max(len(ends), len(runs[0].gain)), ends.shape[1:]
+        nodes = np.empty((rows, (widths.shape[1] + 1) * r, n))
+        pushes = np.empty((rows, widths.shape[1] * r, self.m + self.q))
+        nodes[:, :r], done = ends, 0
+        for count, transition, gain in reversed(runs):
+            own = nodes[:, done * r : (done + count + 1) * r]
+            _fill_orbit(own, r, transition)
+            np.matmul(own[:, :-r], gain, out=pushes[:, done * r : (done + count) * r])
+            done += count
+            if waits is not None:
+                np.copyto(own[:, r:], ends, where=(waits >= done)[:, None])
+        return nodes.reshape(rows, -1, r, n), pushes.reshape(rows, -1, r, pushes.shape[-1])
+
+
+@lru_cache(maxsize=32)
+def _grid(cells: int, octaves: int) -> Array:
+    halvings = np.arange(octaves + 1)
+    widths = np.repeat(0.5**halvings / cells, np.where(halvings == octaves, cells, cells // 2))
+    return inputs.frozen(np.cumsum(np.append(0.0, widths)))
+
+
+def _fill_orbit(orbit: Array, known: int, transition: Array) -> None:
+    """Continue the first `known` row vectors by powers of the transition, doubling each time."""
+    while known < orbit.shape[1]:
+        more = min(known, orbit.shape[1] - known)
+        np.matmul(orbit[:, :more], transition, out=orbit[:, known : known + more])
+        known += more
+        if known < orbit.shape[1]:
+            transition = transition @ transition
+
+
+def _sampled(
+    function: Callable[[float], ArrayLike], name: str, times: Array, shape: tuple[int, int, int]
+) -> Array:
+    values = [_copied(function(time)) for time in times.tolist()]
+    try:
+        return inputs.shaped(values, name, shape)
+    except InputError:
+        named = zip(values, (f"{name}({time:g})" for time in times), strict=True)
+        return np.array([inputs.shaped(value, label, shape[1:]) for value, label in named])
+
+
+def _copied(value: ArrayLike) -> ArrayLike:
+    """A function may fill and return one buffer. What is no array is left to be refused by name."""
+    try:
+        return np.array(value)
+    except ValueError:
+        return value

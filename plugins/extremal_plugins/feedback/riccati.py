@@ -1,0 +1,145 @@
+"""Optimal state feedback, from the algebraic Riccati equation."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import attrs
+import numpy as np
+from scipy import linalg
+
+import extremal as ex
+from extremal.kit import Iterate, drive, norm, relative
+from extremal.kit.feedback import ClosedLoop, Plant
+from extremal.kit.options import Count, Positive, Seed, checked
+from extremal_plugins.feedback.doubling import doubling
+
+RANK = 1e-7
+"""The least singular value, with rows of unit length, of a C that determines the state."""
+
+SETBACKS = 3
+"""Steps that neither lower the cost nor shorten, after which only rounding is left."""
+
+
+def _direct(plant: Plant) -> ex.Array:
+    A, Q = plant.without_cross_term()
+    return doubling(A, plant.B, Q, plant.R, plant.discrete)
+
+
+def _by_pencil(plant: Plant) -> ex.Array:
+    """SciPy's QZ method is slow, but needs neither R⁻¹ nor a Q that sees the unstable modes."""
+    solve = linalg.solve_discrete_are if plant.discrete else linalg.solve_continuous_are
+    return np.asarray(solve(plant.A, plant.B, plant.Q, plant.R, s=plant.N), dtype=float)
+
+
+def _with_plain_weights(plant: Plant) -> Plant:
+    """A problem that is well posed whatever the weights were. Its answer only stabilises."""
+    lengths = np.sum(plant.B**2, axis=0)
+    R = np.diag(np.where(lengths > 0, lengths, 1.0))
+    rate = 1.0 if plant.discrete else float(np.linalg.norm(plant.A)) / len(plant.A) or 1.0
+    return attrs.evolve(plant, Q=rate**2 * np.eye(len(plant.A)), R=R, N=0 * plant.N)
+
+
+def _feedback(plant: Plant, method: Callable[[Plant], ex.Array]) -> ex.Array:
+    """The state feedback that is best against the X of `method`; NaN if that fails."""
+    try:
+        pull = plant.B.T @ method(plant)
+        if plant.discrete:
+            return _divided(pull @ plant.A + plant.N.T, plant.R + pull @ plant.B)
+        return _divided(pull + plant.N.T, plant.R)
+    except (np.linalg.LinAlgError, ValueError):
+        return np.full(plant.B.T.shape, math.nan)
+
+
+def _divided(M: ex.Array, W: ex.Array) -> ex.Array:
+    """W⁻¹M. A singular W leaves inputs that have no effect, which stay at zero."""
+    try:
+        return np.linalg.solve(W, M).astype(float)
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.pinv(W) @ M)
+
+
+def _to_gain(problem: ex.LQR) -> Callable[[ex.Array], ex.Array] | None:
+    """The map from F to a K with KC = F, if the outputs determine the state."""
+    C = problem.plant.C
+    if problem.is_state_feedback:
+        return lambda F: F / C.diagonal()
+    if len(C) < C.shape[1] or not problem.pattern.all():
+        return None
+    rows, columns = np.ones((len(C), 1)), np.ones(C.shape[1])
+    for _ in range(8):
+        rows = rows * _lengths(C / rows / columns, axis=1)[:, None]
+        columns = columns * _lengths(C / rows / columns, axis=0)
+    U, values, V = np.linalg.svd(C / rows / columns, full_matrices=False)
+    if values[-1] < RANK:
+        return None
+    return lambda F: F / columns @ (V.T / values) @ (U / rows).T
+
+
+def _lengths(M: ex.Array, axis: int) -> ex.Array:
+    lengths = np.linalg.norm(M, axis=axis)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+@attrs.frozen(kw_only=True, field_transformer=checked)
+class Riccati:
+    """The global optimum, where the outputs determine the state. It needs no K0.
+
+    Doubling gives a gain that is usually final. Kleinman's iteration K ← K − W⁻¹M, which is
+    Newton's method on the Riccati equation, checks it and makes up what rounding lost.
+    """
+
+    tol: Positive = 1e-8
+    max_iter: Count = 100
+    """For Kleinman's iteration."""
+    seed: Seed = 0
+    """Unused. It lets one call serve plants with and without an output matrix."""
+
+    def decline(self, problem: ex.LQR) -> str | None:
+        return None if _to_gain(problem) else "it needs the whole state, and no pattern"
+
+    def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
+        with problem.workspace(), np.errstate(all="ignore"):
+            results = []
+            for result in self._attempts(problem, context):
+                results.append(result)
+                if result.status not in (ex.Status.STALLED, ex.Status.UNSTABLE):
+                    return result
+        return min(results, key=lambda result: result.certificate)
+
+    def _attempts(self, problem: ex.LQR, context: ex.Context) -> Iterator[ex.LQRResult]:
+        to_gain = _to_gain(problem)
+        assert to_gain is not None, "it declines other problems"
+        for K in _starts(problem, to_gain):
+            loop = problem.closed_loop(K)
+            if not math.isfinite(loop.value):
+                yield problem.answer(np.nan_to_num(K), tol=self.tol)
+                continue
+            iterates = _kleinman(problem, loop, to_gain, context)
+            run = drive(iterates, context, tol=self.tol, max_iter=self.max_iter)
+            result = problem.answer(run.best.state, tol=self.tol, otherwise=run.status)
+            yield attrs.evolve(result, iterations=run.iterations, history=run.history)
+
+
+def _starts(problem: ex.LQR, to_gain: Callable[[ex.Array], ex.Array]) -> Iterator[ex.Array]:
+    plant = problem.plant
+    yield to_gain(_feedback(plant, _direct))
+    yield to_gain(_feedback(plant, _by_pencil))
+    yield to_gain(_feedback(_with_plain_weights(plant), _direct))
+    if (K := problem.start(0)) is not None:
+        yield K
+
+
+def _kleinman(
+    problem: ex.LQR, loop: ClosedLoop, to_gain: Callable[[ex.Array], ex.Array], context: ex.Context
+) -> Iterator[Iterate[ex.Array]]:
+    least, lowest, setbacks = math.inf, math.inf, 0
+    while math.isfinite(loop.value) and setbacks < SETBACKS:
+        context.count(2)
+        step = _divided(loop.M, loop.W)
+        # The cost does not see the states that Σ leaves at rest, but the step does.
+        change = float(relative(norm(step.ravel()), norm(loop.F.ravel())))
+        certificate = max(loop.stationarity(loop.gradient), change if np.any(loop.F) else 0.0)
+        yield Iterate(loop.K, loop.value, certificate, merit=certificate)
+        setbacks += certificate >= least and loop.value >= lowest - 1e-9 * abs(lowest)
+        least, lowest = min(least, certificate), min(lowest, loop.value)
+        loop = problem.closed_loop(loop.K - to_gain(step))

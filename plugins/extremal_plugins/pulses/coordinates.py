@@ -1,0 +1,106 @@
+"""Coordinates for the changes z of the states, in which the Riccati recursion is cheap.
+
+A frame takes arrays of shape (times, columns, members, rows, width) to flat coordinates, and keeps
+inner products with every z that a pulse can cause.
+"""
+
+import numpy as np
+
+from extremal import Array
+from extremal_plugins.pulses.trajectory import Trajectory
+
+LAST = slice(-1, None)
+
+
+class Frame:
+    """The states' own coordinates."""
+
+    def __init__(self, point: Trajectory) -> None:
+        self.system = point.system
+        members, _, width = self.system.shape
+        self.transitions = np.empty((0, members, width, width))
+        """U_k for each interval, or nothing if they are the identity."""
+        self.F = np.empty((len(point.states), members, 0, width))
+        """The running cost's curvature at each time is FᵀF."""
+
+    def inward(self, columns: Array, times: slice) -> Array:
+        """The coordinates, as (times, columns, size), of states that belong to these times."""
+        return np.ascontiguousarray(columns.reshape(*columns.shape[:2], -1))
+
+    def outward(self, final: Array) -> Array:
+        """The change of the final state that has these coordinates."""
+        return final.reshape(self.system.shape)
+
+    def terminal(self) -> Array:
+        """Π as a matrix."""
+        system, (members, rows, width) = self.system, self.system.shape
+        free = np.broadcast_to(system.free.reshape(1, -1, 1, rows, width), (1, 2, *system.shape))
+        free = self.inward(free.copy(), LAST).reshape(2, members, -1)
+        size = free.shape[2]
+        P = np.zeros((members, size, members, size))
+        for member, stiffness in enumerate(system.stiffness):
+            P[member, :, member] = stiffness * (np.eye(size) - free[:, member].T @ free[:, member])
+        return P.reshape(members * size, -1)
+
+
+class _Open(Frame):
+    """An open system's propagator may be nearly singular, so its transitions stay."""
+
+    def __init__(self, point: Trajectory) -> None:
+        super().__init__(point)
+        members, _, width = self.system.shape
+        images = np.tile(np.eye(width), (len(point.states), members, 1, 1))
+        self.system.sweep(point.exponents, images, 0)
+        self.transitions = np.ascontiguousarray(images.swapaxes(2, 3))
+
+
+class _Final(Frame):
+    """Each z is carried to the final time by the current pulse, so the transitions are trivial."""
+
+    def __init__(self, point: Trajectory) -> None:
+        super().__init__(point)
+        system, (members, _, width) = self.system, self.system.shape
+        basis = np.zeros((len(point.states), members, width // 2, width))
+        basis[-1] = np.eye(width)[::2]
+        system.sweep(point.exponents, basis, -1)
+        basis[..., 1::2] *= -1
+        self.onwards = basis.view(complex).swapaxes(2, 3)
+        if len(system.forbidden):
+            carried = (system.forbidden.view(complex) @ self.onwards).view(float)
+            self.F = np.ascontiguousarray(np.sqrt(system.weighted(np.ones(1))) * carried)
+
+    def inward(self, columns: Array, times: slice) -> Array:
+        carried = columns.view(complex) @ self.onwards[times, None]
+        return super().inward(carried.view(float), times)
+
+
+class _Algebra(Frame):
+    """Where the state is a whole unitary X, z = C·X with a skew-Hermitian C that does not move.
+
+    Its coordinates are Re C + Im C, which are half as many as those of z.
+    """
+
+    def __init__(self, point: Trajectory) -> None:
+        super().__init__(point)
+        self.unitaries = np.sqrt(self.system.shape[1]) * point.states.view(complex)
+
+    def inward(self, columns: Array, times: slice) -> Array:
+        stacked = np.moveaxis(columns.view(complex), 2, 1)
+        flat = stacked.reshape(*stacked.shape[:2], -1, stacked.shape[-1])
+        C = (flat @ self.unitaries[times].conj().swapaxes(2, 3)).reshape(stacked.shape)
+        skew = (C.real + C.imag + (C.imag - C.real).swapaxes(3, 4)) / 2
+        return super().inward(np.moveaxis(skew, 1, 2), times)
+
+    def outward(self, final: Array) -> Array:
+        R = final.reshape(self.unitaries.shape[1:])
+        C = (1 + 1j) / 2 * R - (1 - 1j) / 2 * R.swapaxes(1, 2)
+        return np.asarray(C @ self.unitaries[-1]).view(np.float64)
+
+
+def frame_at(point: Trajectory) -> Frame:
+    """The cheapest frame that suits the system."""
+    _, rows, width = point.system.shape
+    if point.system.is_open:
+        return _Open(point)
+    whole = 2 * rows == width and not len(point.system.forbidden)
+    return _Algebra(point) if whole else _Final(point)

@@ -1,0 +1,114 @@
+"""Krotov's method: the pulse is updated interval by interval, on states that feel the updates.
+
+With the costate χ of the old pulse u and the states x of the new one, each interval takes
+
+    u_new = u − (χ_{k+1}ᵀ·∂U_k·x_k + metric·u) / ((1 + λ)·metric).
+
+The usual method penalises only the update. This one keeps the problem's weight in the cost, so its
+fixed points are those of the other solvers.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from extremal import Array
+from extremal.kit import Index
+from extremal.kit.options import Count, Positive, checked
+from extremal_plugins.pulses.flow import Generators, add, flow, links_for
+from extremal_plugins.pulses.runs import PulseSolver, Visit
+from extremal_plugins.pulses.trajectory import LARGEST_PHASE, Trajectory
+
+RETREATS = 40
+"""How often λ may grow within one iteration."""
+
+
+@attrs.frozen(kw_only=True, field_transformer=checked)
+class Krotov(PulseSolver):
+    """Krotov's first-order method. It converges linearly, and slowly if the weight is small."""
+
+    tol: Positive = 1e-9
+    max_iter: Count = 10_000
+    step_weight: Positive | None = None
+    """Krotov's λ_a, as a weight on the update where the problem's weight is least. It is doubled
+    whenever the cost would rise. By default it follows from the strength of the controls."""
+
+    def _points(self, start: Trajectory) -> Iterator[Visit]:
+        point, problem = start, start.system.problem
+        least = problem.weight.min(axis=0)
+        natural = 1 / (16 * np.ptp(problem.times) * problem.scales**2)
+        damping = (self.step_weight or natural) / least
+        yield Visit(point)
+        while not self._is_stationary(point):
+            pulls = _pulls(point)
+            for _ in range(RETREATS):
+                trial = _updated(point, pulls, damping)
+                if trial.value <= point.value + point.noise:
+                    break
+                damping = 2 * damping + 1
+            else:
+                return
+            if np.array_equal(trial.pulse, point.pulse):
+                return
+            point = trial
+            yield Visit(point)
+
+
+def _pulls(point: Trajectory) -> Array:
+    """∂U_kᵀ·χ_{k+1} by the exponents, for the concave form of the cost.
+
+    Subtracting a multiple of ‖x‖², which is constant in a closed system, changes no gradient. It
+    makes the cost concave in the states, and then small updates are sure to lower it.
+    """
+    system = point.system
+    sources = point.pressure.copy()
+    sources[-1] += point.slope
+    if not system.is_open:
+        sources[-1] -= system.stiffness * point.states[-1]
+        strongest = np.sum(system.forbidden**2, axis=1).max(initial=0.0)
+        sources -= strongest * system.weighted(point.states)
+    return system.sweep(point.exponents, sources, -1, order=1).first
+
+
+def _updated(point: Trajectory, pulls: Array, damping: Array) -> Trajectory:
+    system, problem = point.system, point.system.problem
+    rates = 1 / ((1 + damping) * problem.metric)
+    aims = point.pulse - rates * problem.metric * point.pulse
+    terms = np.stack([aims, rates * point.gains, point.gains, point.bends], axis=-1)
+    pulse, states = point.pulse.copy(), point.states[0].copy()
+    operators = system.forward, point.exponents.copy(), links_for(pulse.shape[1], 0)
+    system.run(update, *operators, states, pulls, terms, problem.bounds.copy(), pulse)
+    return Trajectory(system, pulse)
+
+
+def update(
+    G: Generators,
+    exponents: Array,
+    links: Index,
+    states: Array,
+    pulls: Array,
+    terms: Array,
+    bounds: Array,
+    pulse: Array,
+) -> None:
+    """One pass through time, which changes `pulse` in place.
+
+    Compiled code cannot call a control's response, so the new exponent follows from the first two
+    derivatives of the old one. The caller simulates the new pulse exactly.
+    """
+    for k in range(len(pulse)):
+        for j in range(pulse.shape[1]):
+            aim, rate, gain, bend = terms[k, j]
+            pull = np.dot(pulls[k, j].ravel(), states.ravel())
+            new = min(max(aim - rate * pull, bounds[j, 0]), bounds[j, 1])
+            change, pulse[k, j] = new - pulse[k, j], new
+            exponents[k, j + 1] += change * (gain + change * bend / 2)
+            if not abs(exponents[k, j + 1]) * G.norms[:, j + 1].max() < LARGEST_PHASE:
+                pulse[k, j] = math.nan
+                return
+        for member in range(len(states)):
+            jet = flow(G, member, exponents[k], links, states[member])
+            states[member].fill(0.0)
+            add(states[member], 1.0, jet)
