@@ -62,99 +62,26 @@ from extremal.result import Evidence, Record, Result, Status, Verification
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "LQR",
-    "Array",
-    "Ball",
-    "Box",
-    "BundleMaster",
-    "BundleMasterResult",
-    "ClosestPoint",
-    "ClosestPointResult",
-    "Conic",
-    "ConicResult",
-    "Conjugate",
-    "Context",
-    "ConvergenceWarning",
-    "ConvexSet",
-    "DeclinedError",
-    "Differentiable",
-    "Ellipsoid",
-    "EqualityConstrained",
-    "EqualityConstrainedResult",
-    "Evidence",
-    "ExtremalError",
-    "Factory",
-    "Function",
-    "GatePulse",
-    "GateSequence",
-    "GateSynthesis",
-    "GateValueFunction",
-    "HalfSpace",
-    "HalfSquaredNorm",
-    "HamiltonJacobi",
-    "HamiltonJacobiResult",
-    "Implementation",
-    "Importance",
-    "ImportanceResult",
-    "Indicator",
-    "InputError",
-    "LQRResult",
-    "MaxPlusResult",
-    "Minimum",
-    "MinimumTime",
-    "MinimumTimeResult",
-    "MissingDependencyError",
-    "Negated",
-    "Nonsmooth",
-    "NonsmoothResult",
-    "Norm",
-    "Oracle",
-    "PluginError",
-    "PluginWarning",
-    "Polyhedron",
-    "Problem",
-    "Projection",
-    "Prox",
-    "Pruning",
-    "PruningResult",
-    "PulseResult",
-    "Quadratic",
-    "QuadraticNorm",
-    "QuadraticValueFunction",
-    "Reach",
-    "ReachResult",
-    "Record",
-    "Registry",
-    "Result",
-    "Samples",
-    "Scaled",
-    "Shifted",
-    "Simplex",
-    "Smooth",
-    "SmoothFunction",
-    "SmoothResult",
-    "Solver",
-    "Space",
-    "SpectralBall",
-    "Spectraplex",
-    "StabilisingGain",
-    "StabilisingGainResult",
-    "StateTransfer",
-    "Status",
-    "Support",
-    "SwitchedLQ",
-    "Traits",
-    "ValueFunction",
-    "Verification",
-    "capabilities",
-    "default_registry",
-    "hookimpl",
-    "implementations",
-    "load_value_function",
-    "oracle",
-    "projection",
-    "prox",
-    "solve",
-    "verify",
-]
+__all__ = ["implementations", "oracle", "projection", "prox", "solve", "verify"]
+__all__ += ["Array", "Factory", "Oracle", "Problem", "Projection", "Prox", "Solver", "capabilities"]
+__all__ += ["Evidence", "Record", "Result", "Status", "Verification"]
+__all__ += ["Context", "Implementation", "Registry", "Samples", "default_registry", "hookimpl"]
+__all__ += ["DeclinedError", "ExtremalError", "InputError", "MissingDependencyError", "PluginError"]
+__all__ += ["ConvergenceWarning", "PluginWarning"]
+__all__ += ["Function", "Indicator", "SmoothFunction", "Space", "Support", "Traits"]
+__all__ += ["HalfSquaredNorm", "Norm", "Quadratic", "QuadraticNorm"]
+__all__ += ["Conjugate", "Minimum", "Negated", "Scaled", "Shifted"]
+__all__ += ["Ball", "Box", "ConvexSet", "Ellipsoid", "HalfSpace", "Polyhedron"]
+__all__ += ["Simplex", "SpectralBall", "Spectraplex"]
+__all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJacobiResult"]
+__all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
+__all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
+__all__ += ["GatePulse", "PulseResult", "StateTransfer"]
+__all__ += ["GateSequence", "GateSynthesis", "MaxPlusResult", "Pruning", "SwitchedLQ"]
+__all__ += ["PruningResult"]
+__all__ += ["GateValueFunction", "QuadraticValueFunction", "ValueFunction", "load_value_function"]
+__all__ += ["BundleMaster", "BundleMasterResult", "Nonsmooth", "NonsmoothResult"]
+__all__ += ["Importance", "ImportanceResult"]
+__all__ += ["Conic", "ConicResult"]
+__all__ += ["Differentiable", "Smooth", "SmoothResult"]
+__all__ += ["EqualityConstrained", "EqualityConstrainedResult"]

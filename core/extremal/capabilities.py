@@ -22,22 +22,9 @@ from extremal.result import Result, Status
 if TYPE_CHECKING:
     from extremal.kit.kernels import Kernel
 
-__all__ = [
-    "Answers",
-    "Compares",
-    "Declines",
-    "Divisible",
-    "HasFingerprint",
-    "HasHessian",
-    "HasKernel",
-    "HasRows",
-    "HasSafeStep",
-    "HasScaling",
-    "HasShape",
-    "HasStartProblem",
-    "HasStride",
-    "HasWorkspace",
-]
+__all__ = ["Declines", "HasHessian", "HasKernel", "HasScaling", "HasShape"]
+__all__ += ["Answers", "Compares", "Divisible", "HasFingerprint", "HasRows"]
+__all__ += ["HasSafeStep", "HasStartProblem", "HasStride", "HasWorkspace"]
 
 Candidate = TypeVarTuple("Candidate")
 R_contra = TypeVar("R_contra", bound=AnyResult, contravariant=True)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from extremal import progress
+from extremal.basics import progress
 from extremal.cli import main
 from extremal.files import read_result
 

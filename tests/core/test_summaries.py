@@ -53,7 +53,7 @@ def test_the_text_of_users_stays_text():
 
 def test_a_plugins_result_gets_a_summary_of_at_most_25_lines():
     fields = {f"field_{k}": attrs.field(default=np.ones((40, 40))) for k in range(30)}
-    Wide = attrs.make_class("Wide", fields, (ex.Result,), frozen=True, kw_only=True, slots=True)
+    Wide = attrs.frozen(kw_only=True)(type("Wide", (ex.Result,), fields))
     result = Wide(x=0, value=0, status=ex.Status.STALLED, certificate=1, tolerance=0)
     assert len(repr(result).splitlines()) == 25
     assert repr(result).endswith("and 12 more")

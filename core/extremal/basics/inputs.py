@@ -53,7 +53,7 @@ def array(value: object, name: str, *, infinite: bool = False, complex_ok: bool 
     if np.ma.isMaskedArray(value) and np.any(getattr(value, "mask", False)):
         raise InputError(f"{name} has masked entries; fill or remove them")
     try:
-        raw = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        raw = dense(value)
         if raw.dtype == object and all(isinstance(entry, numbers.Number) for entry in raw.flat):
             raw = raw.astype(complex)
     except (TypeError, ValueError, OverflowError):
@@ -71,6 +71,11 @@ def array(value: object, name: str, *, infinite: bool = False, complex_ok: bool 
             rule = "must not be NaN" if infinite else "must be finite"
             raise InputError(f"{name} {rule}; {first(name, clean, bad)}")
     return clean
+
+
+def dense(value: object) -> Array:
+    """Any array or sparse matrix as an array, without a check or a copy."""
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
 def operators(value: object, name: str, *, complex_ok: bool = False) -> Array:

@@ -5,10 +5,9 @@ import zipfile
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from extremal.basics.archives import read_archive, read_numpy
 from extremal.basics.disk import PathLike, check_size, reading
+from extremal.basics.inputs import dense
 from extremal.errors import InputError, unknown
 from extremal.files.delimited import read_delimited
 from extremal.protocols import Array
@@ -92,4 +91,4 @@ def _read_matlab(path: Path, name: str | None) -> Array:
     check_size(path, 8 * math.prod(shape))
     with reading(path):
         value = loadmat(str(path), variable_names=[name], spmatrix=False)[name]
-    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    return dense(value)

@@ -17,40 +17,9 @@ from extremal.numerics.krylov import ritz
 from extremal.numerics.linalg import EPSILON, Spectrum, dual_exponent, norm, relative
 from extremal.problems.batch import chunks, judge, worst
 
-__all__ = [
-    "EPSILON",
-    "Block",
-    "Frame",
-    "Index",
-    "Iterate",
-    "Kernel",
-    "Lanes",
-    "Linked",
-    "Map",
-    "Mask",
-    "Point",
-    "Run",
-    "Spectrum",
-    "Unwrapped",
-    "armijo",
-    "available_threads",
-    "chunks",
-    "compiled",
-    "compiled_if_possible",
-    "drive",
-    "dual_exponent",
-    "evaluate",
-    "in_threads",
-    "inputs",
-    "judge",
-    "lanes",
-    "norm",
-    "powers",
-    "relative",
-    "ritz",
-    "shrinkage",
-    "split",
-    "unwrap",
-    "wolfe",
-    "worst",
-]
+__all__ = ["Iterate", "Point", "Run", "armijo", "drive", "inputs", "wolfe"]
+__all__ += ["available_threads", "chunks", "in_threads", "judge", "worst"]
+__all__ += ["EPSILON", "Spectrum", "dual_exponent", "norm", "relative", "ritz"]
+__all__ += ["Frame", "Kernel", "Linked", "Map", "Unwrapped", "evaluate", "split", "unwrap"]
+__all__ += ["Block", "Index", "Lanes", "Mask", "lanes", "powers", "shrinkage"]
+__all__ += ["compiled", "compiled_if_possible"]

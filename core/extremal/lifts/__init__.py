@@ -13,19 +13,5 @@ from extremal.lifts.program import ConeProgram
 from extremal.lifts.request import LiftRequest, LiftResult, lift
 from extremal.lifts.sketch import Form, Sketch
 
-__all__ = [
-    "Cone",
-    "ConeProgram",
-    "Form",
-    "Lift",
-    "LiftRequest",
-    "LiftResult",
-    "Size",
-    "Sketch",
-    "arrow",
-    "bordered",
-    "cayley",
-    "lift",
-    "pi",
-    "two_by_two",
-]
+__all__ = ["Cone", "ConeProgram", "Lift", "LiftRequest", "LiftResult", "Size", "lift"]
+__all__ += ["Form", "Sketch", "arrow", "bordered", "cayley", "pi", "two_by_two"]

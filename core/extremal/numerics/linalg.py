@@ -24,6 +24,11 @@ def norm(x: Array, p: float = 2) -> Array:
     return np.asarray(result * np.sum(magnitude**p, axis=-1) ** (1 / p))
 
 
+def length(x: Array) -> float:
+    """The Euclidean norm of an array of any shape."""
+    return float(norm(np.ravel(x)))
+
+
 def relative(error: Array, size: Array | float) -> Array:
     """error/size, where no error is no error at any size, and a size of zero forgives nothing."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -6,12 +6,5 @@ from extremal.plots.maxplus import value_slice
 from extremal.plots.pulses import pulse
 from extremal.plots.reach import reachable_set, trajectories
 
-__all__ = [
-    "convergence",
-    "landscape",
-    "level_sets",
-    "pulse",
-    "reachable_set",
-    "trajectories",
-    "value_slice",
-]
+__all__ = ["convergence", "landscape", "level_sets", "pulse", "reachable_set", "trajectories"]
+__all__ += ["value_slice"]

@@ -15,16 +15,7 @@ import attrs
 from extremal.convex.functions import Function
 from extremal.convex.sets import ConvexSet
 from extremal.errors import DeclinedError, InputError, PluginError, unknown
-from extremal.protocols import (
-    AnyResult,
-    Factory,
-    Oracle,
-    Problem,
-    Projection,
-    Prox,
-    R,
-    Solver,
-)
+from extremal.protocols import AnyResult, Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.registry.checked import CheckedProjection, CountedOracle
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import KINDS

@@ -7,13 +7,5 @@ from extremal.study.rows import Row
 from extremal.study.running import run_study
 from extremal.study.spreading import spread
 
-__all__ = [
-    "Results",
-    "Row",
-    "Study",
-    "StudyFile",
-    "read_results",
-    "read_study",
-    "run_study",
-    "spread",
-]
+__all__ = ["Study", "StudyFile", "read_study", "run_study", "spread"]
+__all__ += ["Results", "Row", "read_results"]

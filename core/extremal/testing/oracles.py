@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from extremal.numerics.linalg import norm, relative
+from extremal.numerics.linalg import length, relative
 from extremal.problems.descent.differentiable import Differentiable
 from extremal.protocols import AnyResult, Array, Factory, Oracle
 from extremal.registry.checked import shaped_like
@@ -28,11 +28,11 @@ def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Me
         return
     oracle = cast(Factory[object, Oracle], trial.instance).bind(problem, trial.context())
     x = np.array(start)
-    d, e = (_unit(trial.rng.normal(size=x.shape)) * (_length(x) or 1.0) for _ in range(2))
+    d, e = (_unit(trial.rng.normal(size=x.shape)) * (length(x) or 1.0) for _ in range(2))
     where = f"at x = {x.tolist()}, along {d.tolist()}"
     point, direction = x.copy(), d.copy()
     value, gradient, action = _derivatives(oracle, point, direction)
-    changed = _length(point - x) + _length(direction - d)
+    changed = length(point - x) + length(direction - d)
     yield Measurement("the inputs are left unchanged", changed, 0, where)
     error = _difference(np.array(value), np.array(problem.objective(x)))
     yield Measurement("the value is the problem's objective", error, 100 * VALUE, where)
@@ -40,17 +40,17 @@ def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Me
     slope = float(np.vdot(gradient, d))
     shortfall = _shortfall(
         lambda h: abs(oracle.value(x + h * d) - value - h * slope),
-        lambda h: VALUE * abs(value) + GRADIENT * h * _length(gradient) * _length(d),
+        lambda h: VALUE * abs(value) + GRADIENT * h * length(gradient) * length(d),
     )
     yield Measurement("the Taylor remainder of the value has slope 2", shortfall, SHORTFALL, where)
 
     def gradient_remainder(h: float) -> float:
         defined = np.isfinite(oracle.value(x + h * d))
-        return _length(oracle.gradient(x + h * d) - gradient - h * action) if defined else np.inf
+        return length(oracle.gradient(x + h * d) - gradient - h * action) if defined else np.inf
 
     shortfall = _shortfall(
         gradient_remainder,
-        lambda h: GRADIENT * _length(gradient) + HESSIAN * h * _length(action),
+        lambda h: GRADIENT * length(gradient) + HESSIAN * h * length(action),
     )
     yield Measurement(
         "the Taylor remainder of the gradient has slope 2", shortfall, SHORTFALL, where
@@ -58,7 +58,7 @@ def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Me
 
     other = oracle.hessian_action(x, e)
     asymmetry = np.abs(np.vdot(action, e) - np.vdot(other, d))
-    error = float(relative(asymmetry, (_length(action) + _length(other)) * _length(d)))
+    error = float(relative(asymmetry, (length(action) + length(other)) * length(d)))
     yield Measurement("the Hessian is symmetric", error, HESSIAN, where)
 
     point += STEPS[10] * d  # An oracle that caches by identity now answers for the wrong point.
@@ -91,13 +91,9 @@ def _shortfall(remainder: Callable[[float], float], noise: Callable[[float], flo
     return 2 - float(np.median(np.diff(np.log(remainders)) / np.diff(np.log(steps))))
 
 
-def _length(x: Array) -> float:
-    return float(norm(np.ravel(x)))
-
-
 def _unit(x: Array) -> Array:
-    return x / _length(x)
+    return x / length(x)
 
 
 def _difference(a: Array, b: Array) -> float:
-    return float(relative(np.array(_length(a - b)), max(_length(a), _length(b))))
+    return float(relative(np.array(length(a - b)), max(length(a), length(b))))

@@ -9,14 +9,7 @@ import extremal as ex
 from extremal.kit import Point
 from extremal.kit.options import Share, checked
 from extremal_plugins.descent.model import Model, model_at
-from extremal_plugins.descent.search import (
-    Answer,
-    Descent,
-    Search,
-    boxes_only,
-    length,
-    unit_step,
-)
+from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length, unit_step
 
 TRIALS = 100
 

@@ -16,14 +16,7 @@ import extremal as ex
 from extremal.capabilities import HasSafeStep
 from extremal.kit import Point, armijo
 from extremal.kit.options import Positive, Share, checked
-from extremal_plugins.descent.search import (
-    Answer,
-    Descent,
-    Search,
-    boxes_only,
-    length,
-    unit_step,
-)
+from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length, unit_step
 
 INSIDE = 0.9
 """The share of the problem's safe step that the stability-preserving rule takes."""

@@ -80,11 +80,11 @@ def test_a_truncated_or_missing_file_is_refused(saved):
 
 
 def test_a_failed_write_leaves_the_earlier_file(saved, monkeypatch):
-    def full(stream, **arrays):
+    def full(stream, array, **options):
         stream.write(b"half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(np, "savez", full)
+    monkeypatch.setattr(np.lib.format, "write_array", full)
     with pytest.raises(ex.InputError, match="nothing was overwritten"):
         ex.solve(gates(1)).x.save(saved)
     assert ex.load_value_function(saved).steps == 3

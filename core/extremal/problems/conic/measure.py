@@ -13,10 +13,11 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
 
+from extremal.basics.inputs import dense
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
 from extremal.numerics.linalg import norm
-from extremal.problems.conic.model import dense, exclusively, marked
+from extremal.problems.conic.model import exclusively, marked
 from extremal.protocols import Array
 
 CANCELLATION = 1e-4

@@ -17,6 +17,7 @@ from cvxpy.reductions import Solution
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
+from extremal.basics.inputs import dense
 from extremal.errors import InputError, describe, unknown
 from extremal.problems.conic.form import standard_form
 from extremal.protocols import Array
@@ -88,11 +89,6 @@ def settings(problem: cp.Problem) -> list[bytes]:
                 raise InputError(f"problem: the parameter {parameter.name()} has no value")
             found.append(dense(parameter.value).tobytes())
     return found
-
-
-def dense(value: object) -> Array:
-    """A value from cvxpy as an array."""
-    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
 class Model:

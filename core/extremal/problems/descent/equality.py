@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from extremal.basics import inputs
 from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
-from extremal.numerics.linalg import EPSILON, norm
+from extremal.numerics.linalg import EPSILON, length
 from extremal.problems.descent.smooth import Smooth, SmoothResult, returned
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -113,17 +113,17 @@ class Elimination:
         for _ in range(NEWTON_STEPS):
             jacobian = self.jacobians(state, x)[0]
             step = self.correction(state, x, jacobian)
-            length, size = _length(step), max(size, _length(state))
-            if length <= EPSILON * size:
+            stride, size = length(step), max(size, length(state))
+            if stride <= EPSILON * size:
                 return np.asarray(state + step)
-            for halvings in range(1 if length <= SOLVED * size else HALVINGS):
+            for halvings in range(1 if stride <= SOLVED * size else HALVINGS):
                 trial = state + step / 2**halvings
-                if _length(self.correction(trial, x, jacobian)) < length:
+                if length(self.correction(trial, x, jacobian)) < stride:
                     break
             else:
                 break
             state = trial
-        return state if length <= SOLVED * size else np.full(state.shape, math.nan)
+        return state if stride <= SOLVED * size else np.full(state.shape, math.nan)
 
 
 @attrs.frozen(init=False, eq=False)
@@ -184,7 +184,7 @@ class EqualityConstrained(Smooth):
         state = self.elimination.state(np.asarray(result.x, dtype=float))
         stated = getattr(result, "state", state)
         inputs.shaped_as(stated, state.shape, "the result's state")
-        yield Evidence("error in the state", _length(stated - state), tol * _length(state))
+        yield Evidence("error in the state", length(stated - state), tol * length(state))
 
 
 def _pair(output: object, name: str) -> tuple[object, object]:
@@ -200,7 +200,3 @@ def _solve(matrix: Array, right: Array) -> Array:
         return np.asarray(np.linalg.solve(matrix, right), dtype=float)
     except np.linalg.LinAlgError:
         return np.full(right.shape, math.nan)
-
-
-def _length(values: Array) -> float:
-    return float(norm(values.ravel()))

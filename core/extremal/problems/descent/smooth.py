@@ -28,7 +28,7 @@ class SmoothResult(Result[Array, float]):
 
 def returned(output: object, name: str, shape: tuple[int, ...]) -> Array:
     """A copy of what the user's function `name` returned, which may hold NaN."""
-    values = np.asarray(output.toarray() if hasattr(output, "toarray") else output)
+    values = inputs.dense(output)
     wanted = tuple(length for length in shape if length != 1)
     if values.dtype.kind not in "biuf" or values.squeeze().shape != wanted:
         what = f"real numbers of shape {shape}" if shape else "one real number"
