@@ -69,7 +69,7 @@ class Kernel:
     @staticmethod
     def offered(part: object) -> Kernel | None:
         """The kernel of a prox or a projection, if it has one."""
-        kernel = part.kernel if isinstance(part, HasKernel) else None
+        kernel = part.kernel if isinstance(part, (Kernel, HasKernel)) else None
         return kernel if isinstance(kernel, Kernel) else None
 
     @staticmethod

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from importlib import import_module
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import attrs
 
@@ -118,10 +118,15 @@ def _accepted(selected: Selected, kind: str, subject: object) -> Selected:
 def refusal(instance: object, subject: object) -> str | None:
     """Why an implementation declines a subject, or None if it accepts."""
     try:
-        reason = instance.decline(subject) if isinstance(instance, Declines) else None
+        reason = instance.decline(subject) if _may_decline(instance) else None
     except Exception as error:
         raise PluginError(f"{type(instance).__name__}.decline raised {describe(error)}") from error
     return None if reason is None else str(reason)
+
+
+def _may_decline(instance: object) -> TypeGuard[Declines[object]]:
+    """As `isinstance`, which on Python 3.11 would take a fifth of the time of a small solve."""
+    return getattr(instance, "decline", None) is not None
 
 
 def instantiate(record: Implementation, options: Mapping[str, object]) -> object:
