@@ -25,7 +25,7 @@ from extremal.protocols import (
     is_problem,
 )
 from extremal.registry.checked import CheckedOracle, CheckedProjection, CheckedProx
-from extremal.registry.context import Context, active, origin, run_solver
+from extremal.registry.context import Context, active, origin, remember, run_solver
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import Implementation, Kind
 from extremal.registry.selection import instantiate, refusal, select
@@ -99,6 +99,7 @@ def solve(
         context = Context(registry, using, time_limit=seconds, callback=callback, progress=advance)
         selected = select(context.registry, "solver", task, solver, options)
         context.note("solver", selected.name)
+        remember(task, registry, using)
         result = run_solver(selected, task, context)
     context.check_choices()
     warn_if_short(result, selected.name)
@@ -123,14 +124,14 @@ def verify(
 ) -> Verification:
     """Recompute the evidence for `result` without its solver, to `tol` or the result's own.
 
-    `using` and `registry` provide the projection on a set of one's own. They are needed only for a
-    result that comes from another process: any other remembers those of its run.
+    `using` and `registry` provide the projection on a set of one's own. By default they are
+    those that `problem` was last solved with in this process.
     """
     expected = _problem(problem).result_type
     if not isinstance(result, expected):
         raise InputError(f"result must be a {expected.__name__}; it is a {type(result).__name__}")
     tol = result.tolerance if tol is None else inputs.positive(tol, "tol")
-    with active(origin(result, registry, using)):
+    with active(origin(problem, registry, using)):
         return Verification(tuple(problem.evidence(result, tol)))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit.options import Count, Positive, checked
+from extremal_reference.prox import judge
 
 R = TypeVar("R", bound=ex.Result[object, object])
 
@@ -69,7 +70,11 @@ class Minimise:
 
     def solve(self, problem: ex.Differentiable[R], context: ex.Context) -> R:
         oracle, domain = context.oracle(problem, "reference"), problem.feasible_set()
-        nearest = None if domain is None else context.projection(domain, "reference")
+        nearest = (
+            None
+            if domain is None
+            else context.projection(domain, judge(context, "projection", domain))
+        )
 
         def project(z: ex.Array) -> ex.Array:
             if domain is None or nearest is None:

@@ -3,6 +3,7 @@
 import pickle
 
 import attrs
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -65,7 +66,8 @@ def test_a_cube_of_ones_own_gives_what_the_built_in_box_gives(pose, parts):
     result = ex.solve(problem, **parts)
     assert result.value == pytest.approx(expected.value, rel=1e-4, abs=1e-6)
     assert ex.verify(problem, result).ok
-    assert ex.verify(problem, pickle.loads(pickle.dumps(result)), **parts).ok
+    assert ex.verify(*pickle.loads(cloudpickle.dumps((problem, result))), **parts).ok
+    assert type(result.used) is dict
 
 
 def test_a_wrong_projection_does_not_get_to_judge_its_own_answer():

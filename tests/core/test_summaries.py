@@ -57,3 +57,14 @@ def test_a_plugins_result_gets_a_summary_of_at_most_25_lines():
     result = Wide(x=0, value=0, status=ex.Status.STALLED, certificate=1, tolerance=0)
     assert len(repr(result).splitlines()) == 25
     assert repr(result).endswith("and 12 more")
+
+
+def test_a_field_keeps_its_own_repr_and_a_long_double_prints():
+    @attrs.frozen(kw_only=True)
+    class Mine(ex.Result):
+        key: str = attrs.field(repr=lambda _: "***")
+
+    given = {"status": ex.Status.STALLED, "certificate": 1, "tolerance": 0, "key": "secret"}
+    shown = cells(Mine(x=np.ones(2, np.longdouble), value=0, **given)._repr_html_())
+    assert ["key", "***"] in shown
+    assert [row for row in shown if row[0] == "x"] in ([["x", "[1.0, 1.0]"]], [["x", "[1, 1]"]])

@@ -22,8 +22,8 @@ class Summarised:
 
     __slots__ = ()
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
         if "__repr__" not in vars(cls):  # Otherwise attrs would write one that prints everything.
             cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
 
@@ -76,13 +76,14 @@ def _nested(value: object, depth: int) -> str:
 
 def _fields(owner: object) -> dict[str, object]:
     cls = type(owner)
-    names = (field.name for field in attrs.fields(cls) if field.repr) if attrs.has(cls) else ()
-    return {name: value for name in names if (value := getattr(owner, name, None)) is not None}
+    fields = [field for field in attrs.fields(cls) if field.repr] if attrs.has(cls) else []
+    pairs = ((field, getattr(owner, field.name, None)) for field in fields)
+    return {f.name: f.repr(v) if callable(f.repr) else v for f, v in pairs if v is not None}
 
 
 def _array(values: np.typing.NDArray[np.generic]) -> str:
     if not values.ndim:
-        return brief(values.item())
+        return str(values) if isinstance(entry := values.item(), np.generic) else brief(entry)
     if 0 < values.size <= ENTRIES:
         return f"[{', '.join(_array(np.asarray(row)) for row in values)}]"
     size = "×".join(map(str, values.shape))

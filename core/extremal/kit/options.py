@@ -8,9 +8,11 @@
         rule: Literal["constant", "armijo"] = "armijo"
 
 A bad value then raises an `InputError` that names the option. A `bool` must be true or false.
+Other types, such as a plain `float`, are not checked.
 """
 
-import inspect
+import sys
+from contextlib import suppress
 from functools import partial
 from types import NoneType, UnionType
 from typing import Annotated, Literal, TypeAlias, TypeVar, Union, get_args, get_origin
@@ -34,8 +36,14 @@ def checked(cls: type, fields: "list[attrs.Attribute[T]]") -> "list[attrs.Attrib
 
     `Annotated[type, check]` makes a type of one's own, where `check(value, name)` raises.
     """
-    hints = inspect.get_annotations(cls, eval_str=True)
-    return [_validated(f, hints.get(f.name)) if f.validator is None else f for f in fields]
+    names = vars(sys.modules[cls.__module__]) if cls.__module__ in sys.modules else {}
+
+    def hint(given: object) -> object:
+        with suppress(NameError):  # A name that only type checkers import is none of ours.
+            return eval(given, names) if isinstance(given, str) else given
+        return None
+
+    return [_validated(f, hint(f.type)) if f.validator is None else f for f in fields]
 
 
 def _validated(field: "attrs.Attribute[T]", hint: object) -> "attrs.Attribute[T]":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.plots.canvas import Plane, axes_or_new
 from extremal.problems.hopf.hamilton_jacobi import HamiltonJacobi
+from extremal.registry.discovery import Registry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,8 @@ def level_sets(
     levels: int | ArrayLike = 12,
     resolution: int = 200,
     ax: Axes | None = None,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
 ) -> Axes:
     """Solve the problem's equation on a plane, and draw φ(·, time) with its level sets.
 
@@ -42,7 +46,7 @@ def level_sets(
     grid = Plane(problem.points.shape[1], plane, limits, through, resolution)
     ax = axes_or_new(ax)
     on_grid = HamiltonJacobi(problem.hamiltonian, problem.initial, grid.points, time)
-    result = solve(on_grid, tol=TOLERANCE)
+    result = solve(on_grid, tol=TOLERANCE, using=using, registry=registry)
     grid.draw(ax, np.where(result.point_converged, result.value, np.nan), "φ", levels)
     ax.set(title=f"t = {time:g}", aspect="equal")
     return ax

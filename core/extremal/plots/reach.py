@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from extremal.plots.canvas import Plane, axes_or_new, read_plane
 from extremal.problems.reach.minimum_time import MinimumTime
 from extremal.problems.reach.reachable_set import Reach
 from extremal.problems.reach.steering import SteeringResult
+from extremal.registry.discovery import Registry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,8 @@ def reachable_set(
     levels: int | ArrayLike = 12,
     resolution: int = 60,
     ax: Axes | None = None,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
 ) -> Axes:
     """Solve the problem on a plane in place of its points, and draw its value or its time.
 
@@ -37,7 +41,7 @@ def reachable_set(
     inputs.instance(problem, (Reach, MinimumTime), "problem")
     grid = Plane(problem.system.n, plane, limits, through, resolution)
     ax = axes_or_new(ax)
-    result = solve(problem.at(grid.points), tol=TOLERANCE)
+    result = solve(problem.at(grid.points), tol=TOLERANCE, using=using, registry=registry)
     values = np.where(result.point_converged, result.value, np.nan)
     if isinstance(problem, MinimumTime):
         grid.draw(ax, values, "minimum time", levels)

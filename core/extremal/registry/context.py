@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import time
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -15,7 +16,7 @@ import attrs
 from extremal.convex.functions import Function
 from extremal.convex.sets import ConvexSet
 from extremal.errors import DeclinedError, InputError, PluginError, unknown
-from extremal.protocols import AnyResult, Factory, Oracle, Problem, Projection, Prox, R, Solver
+from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.registry.checked import CheckedProjection, CountedOracle
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import KINDS
@@ -41,19 +42,6 @@ class _Shared:
     honoured: set[str] = attrs.Factory(set)
     refusals: dict[str, str] = attrs.Factory(dict)
     trusted: dict[int, tuple[ConvexSet, CheckedProjection]] = attrs.Factory(dict)
-
-
-class Used(dict[str, str]):
-    """A result's `used`. Within this process, it remembers where the parts came from."""
-
-    def __init__(
-        self, names: Mapping[str, str], registry: Registry, using: Mapping[str, object] | None
-    ) -> None:
-        super().__init__(names)
-        self.registry, self.using = registry, using
-
-    def __reduce__(self) -> tuple[type, tuple[dict[str, str]]]:
-        return dict, (dict(self),)
 
 
 class Context:
@@ -90,8 +78,7 @@ class Context:
     @property
     def used(self) -> dict[str, str]:
         """The names of the implementations in each role so far."""
-        names = {role: ", ".join(names) for role, names in self._shared.used.items()}
-        return Used(names, self.registry, self._shared.using)
+        return {role: ", ".join(names) for role, names in self._shared.used.items()}
 
     @property
     def alternatives(self) -> dict[str, list[str]]:
@@ -284,6 +271,7 @@ def run_solver(selected: Selected, problem: Problem[R], context: Context) -> R:
     return result
 
 
+_ORIGINS: dict[int, tuple[Registry | None, Mapping[str, object] | None, object]] = {}
 _ACTIVE: ContextVar[Context | None] = ContextVar("context", default=None)
 
 
@@ -297,12 +285,23 @@ def active(context: Context) -> Iterator[None]:
         _ACTIVE.reset(token)
 
 
+def remember(
+    problem: object, registry: Registry | None, using: Mapping[str, object] | None
+) -> None:
+    """Keep the arguments of a problem's latest run for `origin`, as long as the problem lives."""
+    key = id(problem)
+    _ORIGINS.pop(key, None)
+    if registry is not None or using:
+        with suppress(TypeError):  # A stranger's class may allow no weak references.
+            _ORIGINS[key] = registry, using, weakref.ref(problem, lambda _: _ORIGINS.pop(key, None))
+
+
 def origin(
-    result: AnyResult, registry: Registry | None = None, using: Mapping[str, object] | None = None
+    problem: object, registry: Registry | None = None, using: Mapping[str, object] | None = None
 ) -> Context:
-    """A new context with these arguments, or else with those that `result` was solved with."""
-    if isinstance(result.used, Used) and registry is None and using is None:
-        return Context(result.used.registry, result.used.using)
+    """A new context with these arguments, or else with those of the problem's latest run."""
+    if registry is None and using is None:
+        registry, using, _ = _ORIGINS.get(id(problem), (None, None, None))
     return Context(registry, using)
 
 

@@ -53,8 +53,8 @@ class Study:
 
     def __init__(
         self,
-        problems: Problems | Iterable[Problems],
-        solvers: Solvers | Iterable[Solvers] = ALL,
+        problems: Problems | Iterable[object],
+        solvers: Solvers | Iterable[object] = ALL,
         *,
         options: Mapping[str, object] | None = None,
         using: Mapping[str, object] | None = None,

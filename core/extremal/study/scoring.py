@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from extremal.api import solve, verify
-from extremal.capabilities import Divisible
+from extremal.capabilities import HasRows
 from extremal.errors import describe
 from extremal.protocols import AnyResult, Problem
 from extremal.registry.context import Context, run_solver
@@ -153,7 +153,7 @@ def _error(problem: Problem[AnyResult], result: AnyResult, reference: bytes | No
 
 
 def _compared_rows(problem: object) -> list[int] | None:
-    count = len(problem.points) if isinstance(problem, Divisible) else 0
+    count = len(getattr(problem, "points", ())) if isinstance(problem, HasRows) else 0
     if count <= COMPARED_POINTS:
         return None
     return [k * (count - 1) // (COMPARED_POINTS - 1) for k in range(COMPARED_POINTS)]

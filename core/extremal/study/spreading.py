@@ -3,17 +3,16 @@
 import math
 import pickle
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import Never, TypeVar
 
-import attrs
 import numpy as np
 
 from extremal.api import solve, warn_if_short
 from extremal.basics.progress import progress_bar
 from extremal.capabilities import Divisible
 from extremal.errors import ExtremalError, InputError
-from extremal.protocols import AnyResult, Problem
-from extremal.registry.context import Context, Used
+from extremal.protocols import AnyResult, Problem, Solver
+from extremal.registry.context import Context
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.selection import select
 from extremal.study.cases import pack
@@ -29,7 +28,7 @@ PIECE = 1 << 17
 
 def spread(
     problem: Divisible[R],
-    solver: str | Mapping[str, object] | None = None,
+    solver: str | Mapping[str, object] | Solver[Never, R] | None = None,
     *,
     workers: int | None = None,
     cluster: str | None = None,
@@ -67,8 +66,8 @@ def spread(
             results[index] = piece
             if advance is not None:
                 advance(len(results) / pieces)
-    whole = problem.join([results[index] for index in range(pieces)])
-    return warn_if_short(attrs.evolve(whole, used=Used(whole.used, registry, using)), chosen.name)
+    remember(problem, registry, using)
+    return warn_if_short(problem.join([results[index] for index in range(pieces)]), chosen.name)
 
 
 def _solve_piece(

@@ -64,7 +64,7 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
 def disagreement(problem: object, result: AnyResult, reference: AnyResult) -> float:
     """The problem's own measure, or else the relative difference of the values."""
     if isinstance(problem, Compares):
-        with active(origin(result)):
+        with active(origin(problem)):
             return float(problem.disagreement(result, reference))
     return difference(np.asarray(result.value), np.asarray(reference.value))
 

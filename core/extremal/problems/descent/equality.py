@@ -18,7 +18,7 @@ from extremal.problems.descent.smooth import Smooth, SmoothResult, returned
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 
-Pair: TypeAlias = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
+Pair: TypeAlias = Callable[[Array, Array], tuple[inputs.Matrix, inputs.Matrix]]
 
 NEWTON_STEPS, HALVINGS = 100, 30
 

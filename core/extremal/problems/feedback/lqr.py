@@ -73,7 +73,7 @@ class LQRResult(Result[Array, float]):
         """The cost of the best state feedback, which no gain beats. It is computed on first use."""
         if self.converged and self.problem.is_state_feedback and self.certificate < 1e-7:
             return self.value
-        with active(origin(self)):
+        with active(origin(self.problem)):
             return min(self.problem.lower_bound(), self.value)
 
     def table(self) -> dict[str, NDArray[np.generic]]:

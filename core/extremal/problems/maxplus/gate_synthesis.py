@@ -170,7 +170,7 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
 
     def __init__(
         self,
-        generators: Operator | Sequence[Operator],
+        generators: Operator | Sequence[Operator | object],
         costs: ArrayLike,
         step: float,
         steps: int,
