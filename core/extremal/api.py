@@ -29,7 +29,7 @@ from extremal.registry.context import Context, active, origin, remember, run_sol
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import Implementation, Kind
 from extremal.registry.selection import instantiate, refusal, select
-from extremal.result import Record, Verification
+from extremal.result import Evidence, Record, Verification
 
 P = TypeVar("P")
 F = TypeVar("F", bound=Function)
@@ -107,10 +107,10 @@ def solve(
 
 
 def warn_if_short(result: R, solver: str) -> R:
-    """Warn the caller of the function that calls this, if a result has not converged."""
-    if not result.converged:
-        message = f"{solver!r} did not converge; {result.message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    """Warn the caller of the function that calls this, if a result falls short or is of no use."""
+    if not result.converged or result.caveat:
+        ending = "converged in vain" if result.converged else "did not converge"
+        warnings.warn(f"{solver!r} {ending}; {result.message}", ConvergenceWarning, stacklevel=3)
     return result
 
 
@@ -124,6 +124,7 @@ def verify(
 ) -> Verification:
     """Recompute the evidence for `result` without its solver, to `tol` or the result's own.
 
+    A tolerance of 1 or more proves nothing, and fails.
     `using` and `registry` provide the projection on a set of one's own. By default they are
     those that `problem` was last solved with in this process.
     """
@@ -132,7 +133,13 @@ def verify(
         raise InputError(f"result must be a {expected.__name__}; it is a {type(result).__name__}")
     tol = result.tolerance if tol is None else inputs.positive(tol, "tol")
     with active(origin(problem, registry, using)):
-        return Verification(tuple(problem.evidence(result, tol)))
+        evidence = list(problem.evidence(result, tol))
+    if not 0 <= tol < 1:
+        evidence.append(Evidence(f"tolerances that prove nothing, such as {tol:g},", 1, 0))
+    if result.converged and not 0 <= result.certificate <= result.tolerance:
+        stated = result.certificate if result.certificate >= 0 else math.nan
+        evidence.append(Evidence("stated certificate", stated, result.tolerance))
+    return Verification(tuple(evidence))
 
 
 def implementations(

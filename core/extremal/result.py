@@ -60,6 +60,8 @@ class Result(Summarised, Generic[X_co, V_co]):
     """The implementation that filled each role. `solve` completes it."""
     detail: str = ""
     """What there is to add to the status, for a person to read."""
+    caveat: str = ""
+    """Why the answer is of no use even if it has converged. `solve` warns of it."""
 
     @property
     def converged(self) -> bool:
@@ -69,7 +71,8 @@ class Result(Summarised, Generic[X_co, V_co]):
     @property
     def message(self) -> str:
         """Why the run ended, in words."""
-        return f"{self.status.value}: {self.detail}" if self.detail else self.status.value
+        more = "; ".join(dict.fromkeys(filter(None, (self.detail, self.caveat))))
+        return f"{self.status.value}: {more}" if more else self.status.value
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         """The answer as named arrays of equal length, for files and the terminal."""
@@ -77,7 +80,7 @@ class Result(Summarised, Generic[X_co, V_co]):
 
     def _facts(self) -> dict[str, object]:
         facts = {**super()._facts(), "status": f"{self.status.name}: {self.message}"}
-        del facts["detail"]
+        del facts["detail"], facts["caveat"]
         last = {name: facts.pop(name) for name in ("iterations", "oracle_calls", "used")}
         return {"status": None, "value": None, **facts, **{k: v for k, v in last.items() if v}}
 

@@ -15,6 +15,8 @@ from extremal.files.results import columns
 from extremal.study import read_results, read_study, run_study
 
 RELEASES = [names.parent for names in sorted(Path(__file__).parent.glob("*/names.txt"))]
+# Defaults that gave wrong results. This one made a pulse depend on the unit of time.
+CORRECTED = {"forbidden_weight=1.0": "forbidden_weight=None"}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -67,6 +69,8 @@ def difference(then, now, by_position):
 def test_every_public_name_takes_the_arguments_that_it_took(release):
     lines = (release / "names.txt").read_text("utf-8").splitlines()
     assert len(lines) > 1000
+    for old, new in CORRECTED.items():
+        lines = [line.replace(old, new) for line in lines]
     assert {line: why for line in lines if (why := breaks(line))} == {}
 
 

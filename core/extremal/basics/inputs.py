@@ -95,6 +95,32 @@ def _unwrapped(value: object, name: str) -> object:
     return value.toarray() if hasattr(value, "toarray") else value
 
 
+class _Composite(Protocol):
+    dims: list[list[int]]
+
+
+def quantum_objects(value: object) -> Iterator[_Composite]:
+    """QuTiP's objects in any nesting of lists."""
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for item in value:
+            yield from quantum_objects(item)
+    elif hasattr(value, "dims") and hasattr(value, "full"):
+        yield value
+
+
+def same_subsystems(**given: object) -> None:
+    """Refuse QuTiP objects of one size that split it differently, such as 2⊗3 and 3⊗2."""
+    seen: dict[int, tuple[str, list[int]]] = {}
+    for name, value in given.items():
+        for side in (side for each in quantum_objects(value) for side in each.dims):
+            sizes = [size for size in side if isinstance(size, int) and size > 1]
+            first, known = (
+                seen.setdefault(math.prod(sizes), (name, sizes)) if sizes[1:] else ("", sizes)
+            )
+            if sizes != known:
+                raise InputError(f"{name} must have the dims of {first}, {known}; it has {sizes}")
+
+
 def first(name: str, values: Array, bad: np.typing.NDArray[np.bool_]) -> str:
     """Words for the first bad entry, such as "times[3] is -1"."""
     index = np.unravel_index(np.argmax(bad), bad.shape)

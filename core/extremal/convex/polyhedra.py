@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from extremal.basics import inputs
-from extremal.convex.sets import MEMBERSHIP, ConvexSet
+from extremal.convex.sets import MEMBERSHIP, SPILL, ConvexSet
 from extremal.convex.space import Space
 from extremal.errors import ExtremalError, InputError
 from extremal.numerics.linalg import EPSILON, norm, relative
@@ -31,10 +31,12 @@ SHARPEST = 1e-5
 SOLVED, INFEASIBLE, UNBOUNDED = 0, 2, 3
 
 
-def _excess(normals: Array, offsets: Array, x: Array) -> Array:
-    size = norm(x)[..., None] + np.abs(offsets)
-    worst: Array = relative(x @ normals.T - offsets, size).max(axis=-1)
-    return worst
+def _excess(normals: Array, offsets: Array, x: Array, typical: float = 0.0) -> Array:
+    """Each face is held to its own terms, since the coordinates may differ in their units."""
+    whole = norm(x)[..., None] + typical
+    own = np.abs(x) @ np.abs(normals.T) + np.abs(offsets)
+    size = own + np.where(offsets == 0, whole, SPILL * whole)
+    return np.asarray(relative(x @ normals.T - offsets, size).max(axis=-1))
 
 
 @attrs.frozen(init=False, eq=False)
@@ -112,12 +114,8 @@ class Polyhedron(ConvexSet):
 
     def excess(self, x: Array, /) -> Array:
         normals, offsets = self.normalised()
-        if not self.bounded:
-            return _excess(normals, offsets, x)
         # The farthest face may be a "big M", so the typical face gives the size.
-        size = norm(x)[..., None] + np.abs(offsets) + np.median(np.abs(offsets))
-        worst: Array = relative(x @ normals.T - offsets, size).max(axis=-1)
-        return worst
+        return _excess(normals, offsets, x, float(np.median(np.abs(offsets))) * self.bounded)
 
     def support(self, v: Array, /) -> Array:
         if self.vertices is not None:

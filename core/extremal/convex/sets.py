@@ -21,6 +21,9 @@ MEMBERSHIP = 1e-9
 FAR = 1e-4
 """The weight of a set's distance from the origin in its size, which covers rounding out there."""
 
+SPILL = 1e-5
+"""The weight of a set's whole size in that of one coordinate or face, for the same reason."""
+
 
 class ConvexSet(abc.ABC):
     """A closed convex set that is not empty.
@@ -125,10 +128,14 @@ class Box(ConvexSet):
         return bool(np.isfinite(self.upper - self.lower).all())
 
     def excess(self, x: Array, /) -> Array:
-        nearest = np.clip(x, self.lower, self.upper)
-        width = self.upper - self.lower
-        size = np.where(np.isfinite(width), width, 0.0).max() + FAR * norm(nearest, math.inf)
-        return relative(norm(x - nearest, math.inf), size)
+        """Each coordinate is held to its own width, since they may differ in their units."""
+        nearest, width = np.clip(x, self.lower, self.upper), self.upper - self.lower
+        finite = np.where(np.isfinite(width), width, 0.0)
+        own = finite + FAR * np.abs(nearest)
+        # Rounding in the others reaches every coordinate, and is all the size that some have.
+        whole = (finite.max() + FAR * norm(nearest, math.inf))[..., None]
+        size = np.where(own > 0, np.maximum(own, SPILL * whole), whole)
+        return np.asarray(relative(np.abs(x - nearest), size).max(axis=-1))
 
     def support(self, v: Array, /) -> Array:
         v = np.asarray(v)

@@ -4,6 +4,7 @@ The modules `bundle`, `feedback`, `maxplus` and `reach` have what one family's s
 """
 
 from extremal.basics import inputs
+from extremal.basics.quiet import silenced
 from extremal.basics.summary import Summarised
 from extremal.convex.frames import Frame, Unwrapped, unwrap
 from extremal.kit import lanes, powers, shrinkage
@@ -23,4 +24,4 @@ __all__ += ["available_threads", "chunks", "in_threads", "judge", "worst"]
 __all__ += ["EPSILON", "Spectrum", "dual_exponent", "norm", "relative", "ritz"]
 __all__ += ["Frame", "Kernel", "Linked", "Map", "Unwrapped", "evaluate", "split", "unwrap"]
 __all__ += ["Block", "Index", "Lanes", "Mask", "lanes", "powers", "shrinkage"]
-__all__ += ["Summarised", "compiled", "compiled_if_possible"]
+__all__ += ["Summarised", "compiled", "compiled_if_possible", "silenced"]

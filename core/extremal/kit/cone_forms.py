@@ -3,7 +3,6 @@
 Cone solvers work to absolute tolerances, so each form is of a size about 1.
 """
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from extremal.basics.quiet import silenced
 from extremal.convex.calculus import Conjugate, Scaled, Shifted
 from extremal.convex.frames import Frame, unwrap
 from extremal.convex.functions import (
@@ -88,7 +88,7 @@ def solve_tightly(program: cp.Problem, u: cp.Variable, solver: str, tol: float) 
     tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
     for options in (tight, {}) if solver.upper() == "CLARABEL" else ({},):
         # cvxpy warns of an inaccurate solution, which a duality gap judges better.
-        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+        with suppress(cp.SolverError), silenced():
             program.solve(solver, warm_start=False, **options)
             if u.value is not None:
                 return True

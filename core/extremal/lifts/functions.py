@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from extremal.numerics.linalg import norm
+from extremal.numerics.sampling import irregular
 from extremal.protocols import Array
 
 if TYPE_CHECKING:
@@ -72,8 +73,9 @@ def probes(request: LiftRequest) -> Iterator[Probe]:
             X, exact = Q * spectrum @ Q.T, Q * np.log(spectrum) @ Q.T
             yield Probe((X, None), exact, np.eye(request.n))
     else:
-        space = np.geomspace if request.range[0] > 0 else np.linspace
-        for x in space(*request.range, PROBES):
+        # A lift is exact at its nodes, which are evenly spaced. These points are not.
+        (low, high), shares = request.range, irregular(PROBES)
+        for x in low * (high / low) ** shares if low > 0 else low + (high - low) * shares:
             yield _scalar(request.function, float(x), request.p or 0)
 
 

@@ -1,12 +1,12 @@
 """What a real solver makes of a lift."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from extremal.basics.quiet import silenced
 from extremal.lifts.data import Lift
 from extremal.protocols import Array
 from extremal.registry.selection import require
@@ -29,7 +29,7 @@ def extreme(lift: Lift, arguments: Sequence[ArrayLike | None], direction: Array)
     constraints = lift.constraints(*(unit * free if each is None else each for each in arguments))
     problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(unit * direction, free))), constraints)
     for tol in TOLERANCES:
-        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+        with suppress(cp.SolverError), silenced():
             tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
             problem.solve("CLARABEL", warm_start=False, max_step_fraction=STEP, **tolerances)
             if free.value is not None:

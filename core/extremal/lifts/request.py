@@ -158,6 +158,13 @@ class LiftRequest(Summarised):
         """The bound, and what Clarabel finds of the lift's boundary over the range."""
         lift = inputs.instance(result.x, Lift, "the result's x")
         errors = self._errors(lift)
+        denied = result.status not in (Status.CONVERGED, Status.STALLED)
+        misstated = (
+            lift.range != self.range or not 0 <= lift.truncation <= lift.error == result.value
+        )
+        yield Evidence(
+            "errors in the status, the range or the stated errors", denied + misstated, 0
+        )
         yield Evidence("stated error", max(lift.error, result.value), tol)
         yield Evidence("reach beyond the exact set", np.max(errors), min(lift.error, result.value))
         yield Evidence("depth of what is cut off the exact set", np.max(-errors), tol / 2)

@@ -12,7 +12,7 @@ from extremal.basics.progress import progress_bar
 from extremal.capabilities import Divisible
 from extremal.errors import ExtremalError, InputError
 from extremal.protocols import AnyResult, Problem, Solver
-from extremal.registry.context import Context
+from extremal.registry.context import Context, remember
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.selection import select
 from extremal.study.cases import pack

@@ -1,6 +1,6 @@
 """What the laws for every kind of implementation are stated with."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -75,15 +75,3 @@ def on_rows(law: str, errors: Array, limit: float, **inputs: Array) -> Measureme
 def distance(a: Array, b: Array, size: Array) -> Array:
     """‖a − b‖/size for each point."""
     return relative(lengths(a - b), size)
-
-
-def arrays_in(subject: object) -> Iterator[Array]:
-    """Every array that a problem, function or set holds."""
-    if isinstance(subject, np.ndarray):
-        yield subject
-    elif attrs.has(cls := type(subject)):
-        for field in attrs.fields(cls):
-            yield from arrays_in(getattr(subject, field.name, None))
-    elif isinstance(subject, tuple | list):
-        for item in subject:
-            yield from arrays_in(item)

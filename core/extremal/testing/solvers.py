@@ -1,19 +1,20 @@
 """The laws of solvers."""
 
-import warnings
 from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 
 from extremal.api import solve, verify
+from extremal.basics.quiet import silenced
 from extremal.capabilities import Compares, HasRows
 from extremal.errors import ConvergenceWarning, DeclinedError
 from extremal.numerics.linalg import relative
+from extremal.problems.evidence import numbers_in
 from extremal.protocols import AnyResult, Array, Problem, Solver
 from extremal.registry.context import active, origin
 from extremal.registry.records import REFERENCE
-from extremal.testing.laws import Measurement, Trial, arrays_in
+from extremal.testing.laws import Measurement, Trial
 
 LOOSEST = 1e-4
 """A solver's default tolerance counts only down to this: it cannot pass by promising nothing."""
@@ -27,14 +28,14 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
     solver = cast(Solver[Problem[AnyResult], AnyResult], trial.instance)
 
     def run(subject: Problem[AnyResult], name: str | None = None) -> AnyResult:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with silenced(ConvergenceWarning):
             if name is None:
                 return solve(subject, solver, registry=trial.registry)
             return solve(subject, name, registry=trial.registry)
 
-    before = [array.tobytes() for array in arrays_in(problem)]
+    before = [array.tobytes() for array in numbers_in(problem)]
     result = run(problem)
-    changed = before != [array.tobytes() for array in arrays_in(problem)]
+    changed = before != [array.tobytes() for array in numbers_in(problem)]
     yield Measurement("the inputs are left unchanged", changed, 0)
     tol = min(result.tolerance, LOOSEST)
     if not result.converged:

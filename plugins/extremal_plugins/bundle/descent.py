@@ -171,7 +171,7 @@ class Descent:
         if new.value == math.inf and not at_start and self.retreats < RETREATS:
             return None
         if new.value == -math.inf:
-            self.detail = "f returned −inf"
+            self.best, self.detail = new, "f returned −inf"
             return ex.Status.UNBOUNDED
         if not (math.isfinite(new.value) and np.isfinite(new.slope).all()):
             what = "a subgradient that is not finite" if math.isfinite(new.value) else new.value

@@ -1,7 +1,6 @@
 """The solvers that get the lifted program: Clarabel and HiGHS directly, others through cvxpy."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Literal, NamedTuple, Protocol
@@ -12,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 import extremal as ex
+from extremal.kit import silenced
 from extremal.lifts import ConeProgram, Lift
 from extremal_plugins.conic.matrices import csr
 
@@ -123,7 +123,7 @@ class Named:
         links += [zero == 0, offset == (program.offset if search else 0)]
         problem = cp.Problem(cp.Minimize(program.c @ x + offset), [*rows, *links])
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with silenced():
                 problem.solve(self.name, **self._options(search))
         except cp.SolverError:
             return Outcome("failed")

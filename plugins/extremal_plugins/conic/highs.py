@@ -1,5 +1,6 @@
 """HiGHS, for linear programs with or without integers."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
@@ -86,6 +87,8 @@ class Highs:
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         (m, n), A = program.A.shape, program.A
         common = {"output_flag": False, "small_matrix_value": 1e-12}
+        if os.environ.get("OMP_NUM_THREADS") == "1":  # As in a study's worker. HiGHS ignores it.
+            common["threads"] = 1
         for name, value in {**common, "time_limit": self.context.remaining, **options}.items():
             highs.setOptionValue(name, value)
         equal = np.repeat(

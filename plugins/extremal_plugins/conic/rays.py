@@ -40,25 +40,25 @@ def _cleaned(ray: Array, units: Array) -> Iterator[Array]:
         yield np.where(size > level * np.max(size, initial=0), ray, 0.0)
 
 
-def shows_infeasible(program: ConeProgram, y: Array, frame: Frame) -> bool:
-    """Whether y in the dual cone has Aᵀy = 0 and bᵀy < 0."""
+def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
+    """y without its noise, if it then lies in the dual cone, and has Aᵀy = 0 and bᵀy < 0."""
     for guess in _cleaned(y, 1 / frame.rows):
         y = program.into_dual(guess)
         terms = abs(program.A).T @ np.abs(y)
         error = np.max(np.abs(times(csr(program.A.T), y)) / np.where(terms > 0, terms, 1))
         margin = -program.b @ y / (np.abs(program.b) @ np.abs(y) or 1.0)
         if error <= CANCELLED and margin > max(10 * error, 1e-12):
-            return True
-    return False
+            return y
+    return None
 
 
-def shows_unbounded(program: ConeProgram, d: Array, frame: Frame) -> bool:
-    """Whether Ad lies in the cones and cᵀd < 0. The program is then unbounded, if feasible."""
-    return any(
-        program.c @ guess < -10 * CANCELLED * np.abs(program.c) @ np.abs(guess)
-        and _recedes(program, guess)
-        for guess in _cleaned(d, frame.columns)
-    )
+def ray(program: ConeProgram, d: Array, frame: Frame) -> Array | None:
+    """d without its noise, if then Ad lies in the cones and cᵀd < 0."""
+    for guess in _cleaned(d, frame.columns):
+        falls = program.c @ guess < -10 * CANCELLED * np.abs(program.c) @ np.abs(guess)
+        if falls and _recedes(program, guess):
+            return guess
+    return None
 
 
 def _recedes(program: ConeProgram, d: Array) -> bool:
@@ -127,12 +127,12 @@ def narrowed(program: ConeProgram) -> ConeProgram:
     return attrs.evolve(program, A=csr(sparse.diags_array(weights) @ program.A))
 
 
-def escapes(program: ConeProgram, x: Array, backend: Backend) -> bool:
-    """Whether the objective falls without end along a curve from the feasible x, as −log x does.
+def escape(program: ConeProgram, x: Array, backend: Backend) -> list[Array]:
+    """The directions of a curve from the feasible x on which the objective falls, as −log x does.
 
     A direction that raises an entry for free lets later directions lower it again. If that is the
     z of an exponential cone with y > 0, it pays for any x; if the p of ‖r‖² ≤ 2pq with q > 0, for
-    any r. Linear programs find such directions, until one lowers the objective.
+    any r. Linear programs find such directions, until one lowers the objective. Failing that, none.
     """
     m = len(program.b)
     first, sign = program.starts("exponential"), np.ones(m)
@@ -145,9 +145,12 @@ def escapes(program: ConeProgram, x: Array, backend: Backend) -> bool:
         kept = {"nonnegative": [0], "exponential": [0, 2], "rotated": [0, 1]}
         held[:] = 1
         held[:, kept.get(cone.kind, [])] = 0
-    while (gained := _gains(rows, fixed > 0, (fixed == 0) & (free == 0), backend)).any():
+    directions: list[Array] = []
+    while (found := _gains(rows, fixed > 0, (fixed == 0) & (free == 0), backend)) is not None:
+        gained, direction = found
+        directions.append(direction)
         if gained[-1]:
-            return True
+            return directions
         free[gained] = 1
         for cone, (held, loose, positive) in program.blocks(fixed, free, inside + free[:m]):
             if cone.kind == "exponential":
@@ -156,16 +159,11 @@ def escapes(program: ConeProgram, x: Array, backend: Backend) -> bool:
             elif cone.kind == "rotated":
                 paid = np.flatnonzero((loose[:, :2] * positive[:, 1::-1]).sum(axis=1))
                 loose[paid, 2:], held[paid, 2:] = 1, 0
-    return False
+    return []
 
 
-def _gains(
-    rows: Sparse,
-    fixed: Mask,
-    rising: Mask,
-    backend: Backend,
-) -> Mask:
-    """Which of the rising rows can grow, while none of them falls and the fixed stay."""
+def _gains(rows: Sparse, fixed: Mask, rising: Mask, backend: Backend) -> tuple[Mask, Array] | None:
+    """Which rising rows can grow, while none of them falls and the fixed stay; and along what."""
     held, count, n = int(fixed.sum()), int(rising.sum()), rows.shape[1]
     G = csr(sparse.vstack([rows[fixed], rows[rising]]))
     equations = (Cone("zero", 1, held),) if held else ()
@@ -187,5 +185,5 @@ def _gains(
         for d in _cleaned(found.x[:n], np.ones(n)):
             if _recedes(cone, d * frame.columns):
                 gained[rising] = times(G, d)[held:] > 0.5
-                break
-    return gained
+                return (gained, d * frame.columns) if gained.any() else None
+    return None

@@ -45,7 +45,7 @@ class Step(NamedTuple):
     error: float = math.inf
     """How far the two are from solving the cone program."""
     status: ex.Status | None = None
-    """A verdict. UNBOUNDED means: unless it is infeasible."""
+    """A verdict. UNBOUNDED means: unless it is infeasible. `proof` is then a ray."""
 
 
 @attrs.define
@@ -162,14 +162,14 @@ class Relaxation:
         if claim == "infeasible" and y is not None:
             y = self._refutation(program, y)
             return Step() if y is None else Step(None, y, status=ex.Status.INFEASIBLE)
-        if claim == "unbounded" and self._is_ray(program, x):
-            return Step(status=ex.Status.UNBOUNDED)
+        if claim == "unbounded" and (ray := self._ray(program, x)) is not None:
+            return Step(None, ray, status=ex.Status.UNBOUNDED)
         return Step()
 
     def _refutation(self, program: ConeProgram, y: ex.Array) -> ex.Array | None:
         """Multipliers that prove the program infeasible: these, or some that use fewer cones."""
-        if rays.shows_infeasible(program, y, self.frame):
-            return y
+        if (found := rays.refutation(program, y, self.frame)) is not None:
+            return found
         R = rays.domains(program, y, self.frame)
         if self.linear or R.diagonal().all():
             return None
@@ -177,15 +177,14 @@ class Relaxation:
         claim, _, other, _ = self.solve(attrs.evolve(program, c=0 * program.c, A=A, b=b))
         if claim != "infeasible" or other is None:
             return None
-        y = times(csr(R.T), other)
-        return y if rays.shows_infeasible(program, y, self.frame) else None
+        return rays.refutation(program, times(csr(R.T), other), self.frame)
 
-    def _is_ray(self, program: ConeProgram, d: ex.Array | None) -> bool:
-        if d is not None and self.linear and not rays.shows_unbounded(program, d, self.frame):
+    def _ray(self, program: ConeProgram, d: ex.Array | None) -> ex.Array | None:
+        if d is not None and self.linear and rays.ray(program, d, self.frame) is None:
             # A polyhedron's rays are its edges, which lie outside the cone however fine it is.
             d = self.backend.solve(rays.recession(self._lifted(rays.narrowed(program))[0])).x
             d = None if d is None else self.frame.columns * d[: len(program.c)]
-        return d is not None and rays.shows_unbounded(program, d, self.frame)
+        return None if d is None else rays.ray(program, d, self.frame)
 
     def _recover(self, program: ConeProgram, outcome: Outcome, idle: int) -> None:
         """After a ray that proves nothing, cut it off, or move the centres to where it points."""

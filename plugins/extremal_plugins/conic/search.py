@@ -66,7 +66,7 @@ class _Approximation:
     def steps(self) -> Iterator[Step]:
         method, program, master = self.method, self.program, self.master
         root = method.settle(self._rounds(program), lambda step: step.error <= ROUGH)
-        yield Step(status=root.status)
+        yield Step() if root.status is None else root
         if root.x is not None and isinstance(root.proof, np.ndarray):
             master.reframe(program, Frame.around(program, root.x, root.proof, 1.0))
             master.support(program, root.proof)

@@ -20,6 +20,7 @@ from extremal_plugins.conic.method import Method
 from extremal_plugins.conic.relaxation import Relaxation, Step
 from extremal_plugins.conic.scaling import Frame
 
+VERDICTS = (ex.Status.INFEASIBLE, ex.Status.UNBOUNDED)
 POLISH = 5
 """The most rounds that follow a converged one, for a small objective or a large constraint."""
 
@@ -42,11 +43,11 @@ class Lifted:
     def solve(self, problem: ex.Conic, context: ex.Context) -> ex.ConicResult:
         tol = problem.accuracy if self.tol is None else self.tol
         with np.errstate(all="ignore"):
-            iterates = _Run(problem, context, tol).iterates(self.max_iter)
-            run = drive(iterates, context, tol=tol, max_iter=self.max_iter)
+            work = _Run(problem, context, tol)
+            run = drive(work.iterates(self.max_iter), context, tol=tol, max_iter=self.max_iter)
         best, detail = run.best.state, ""
-        if run.status in (ex.Status.INFEASIBLE, ex.Status.UNBOUNDED):
-            best = problem.answer(None, tol=tol, otherwise=run.status)
+        if run.status in VERDICTS:
+            best = work.verdict(run.status)
         elif not np.isfinite(best.point).all():
             detail = "no point was found"
         elif run.status is not ex.Status.CONVERGED:
@@ -69,6 +70,8 @@ class _Run:
         self.problem, self.context, self.tol = problem, context, tol
         self.nothing = problem.answer(None, tol=tol)
         self.original = problem.program
+        self.refutation: ex.Array | None = None
+        self.escape: ex.Array | None = None
         self.precision = float(np.clip(1e-4 * tol, 1e-12, 1e-8))
         self.flat = problem.cones == "linear"
         # Integers are always searched in a polyhedron, where a solver's bound is dependable.
@@ -124,6 +127,17 @@ class _Run:
         result = self._answer(Step(x))
         return result.violation if math.isfinite(result.value) else math.inf
 
+    def _keep_refutation(self, step: Step) -> None:
+        """Rows that were added for integers, or to cap the objective, come last. They stay out."""
+        if step.status is ex.Status.INFEASIBLE and isinstance(step.proof, np.ndarray):
+            y = times(self.back, step.proof[: len(self.program.b)])
+            self.refutation = rays.refutation(self.original, y, Frame.plain(self.original))
+
+    def verdict(self, status: ex.Status) -> ex.ConicResult:
+        """The result of a program that has no optimum, with the proof of that."""
+        proof = -math.inf if self.refutation is None else self.refutation
+        return self.problem.answer(None, proof, tol=self.tol, otherwise=status, escape=self.escape)
+
     def iterates(self, most: int) -> Iterator[Iterate[ex.ConicResult]]:
         """The answers that have a value, and last of all the reason why there are no more."""
         best, count, status = self.nothing, 0, None
@@ -142,10 +156,12 @@ class _Run:
 
     def _results(self) -> Iterator[tuple[ex.ConicResult, ex.Status | None]]:
         """Each step as the original problem judges it."""
-        steps, ray = branching.steps(self.method, self.program), False
+        steps, ray = branching.steps(self.method, self.program), None
         for step in steps:
-            if ray := step.status is ex.Status.UNBOUNDED:
+            if step.status is ex.Status.UNBOUNDED:
+                ray = np.asarray(step.proof)[: len(self.original.c)]
                 break
+            self._keep_refutation(step)
             result = self._answer(step)
             if result.converged and result.multipliers is not None:
                 result = self._polished(result, steps)
@@ -175,7 +191,7 @@ class _Run:
                 failures += 1
         return best
 
-    def _endless(self, ray: bool) -> ex.Status | None:
+    def _endless(self, ray: ex.Array | None) -> ex.Status | None:
         """UNBOUNDED needs a feasible point, and a ray or a curve from there."""
         program, method, n = self.program, self.method, len(self.program.c)
 
@@ -189,10 +205,13 @@ class _Run:
         for bounded in (attrs.evolve(program, c=0 * program.c, offset=0), rays.capped(program)):
             step = method.settle(branching.steps(method, bounded), feasible)
             if step.status is ex.Status.INFEASIBLE:
+                self._keep_refutation(step)
                 return step.status
             if step.x is not None and feasible(step):
-                endless = ray or rays.escapes(program, step.x[:n], self._backend(self.flat))
-                return ex.Status.UNBOUNDED if endless else None
+                start, backend = self._answer(Step(step.x)).point, self._backend(self.flat)
+                ways = [ray] if ray is not None else rays.escape(self.original, start, backend)
+                self.escape = np.array([start, *ways])
+                return ex.Status.UNBOUNDED if ways else None
         return None
 
 

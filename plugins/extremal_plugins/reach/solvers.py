@@ -18,6 +18,7 @@ from extremal.kit.reach import Plan
 from extremal_plugins.reach.engine import Engine, Shape
 from extremal_plugins.reach.probing import Ask, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
+from extremal_plugins.reach.units import rescaled, restored
 
 R = TypeVar("R", ex.ReachResult, ex.MinimumTimeResult)
 Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
@@ -136,29 +137,68 @@ class NearestPoint(_Options):
 
 @attrs.frozen(kw_only=True)
 class FirstArrival(_Options):
-    """The same, advancing in time no further than the Hopf formula excludes an arrival."""
+    """The same, advancing in time no further than the Hopf formula excludes an arrival.
+
+    A point whose end breaks a limit of its target is solved again, in units that suit the limits.
+    """
 
     def solve(self, problem: ex.MinimumTime, context: ex.Context) -> ex.MinimumTimeResult:
-        probers = self._probers(problem, context)
+        planner = partial(self._plans, problem, self._probers(problem, context), context)
+        result = self._solve(problem, context, planner)
+        plans, again = result.plans(), np.flatnonzero(~result.point_converged)
+        if not len(again) or context.halted:
+            return result
+        try:
+            for row in again:
+                plans[row] = self._sharper(problem.take([row]), plans[row], context)
+                if context.halted:
+                    break
+        except KeyboardInterrupt:
+            context.halt(ex.Status.INTERRUPTED)
+        whole = problem.answer(plans, tol=self.tol, otherwise=context.halted or result.status)
+        return attrs.evolve(whole, iterations=result.iterations, history=result.history)
 
-        def planner(x: ex.Array, scales: ex.Array) -> list[tuple[Plan, int]]:
-            by_target, best = [], dict[int, Outcome]()
-            limits = [problem.horizon] * len(x)  # A later target need only beat the earlier ones.
-            for prober in probers:
-                searches = [
-                    first_arrival(limit, self.tol, scale, context)
-                    for limit, scale in zip(limits, scales.tolist(), strict=True)
-                ]
-                by_target.append(together(searches, x, prober))
-                for row, outcome in enumerate(by_target[-1]):
-                    if outcome.best.upper <= problem.touching(self.tol) * scales[row]:
-                        best[row], limits[row] = outcome, outcome.best.probe.time
-            return [
-                _plan(best.get(row) or min(own, key=lambda each: each.best.upper), own, probers[0])
-                for row, own in enumerate(zip(*by_target, strict=True))
+    def _sharper(self, one: ex.MinimumTime, rough: Plan, context: ex.Context) -> Plan:
+        """A better plan for a problem with one point, or else the rough one."""
+        with np.errstate(all="ignore"):
+            units = one.units(rough, self.tol)
+            alike = (
+                units.min()
+                >= 0.999 / math.sqrt(len(units)) * one.touching(self.tol) * one.scales()[0]
+            )
+            if alike or not (np.isfinite(units).all() and units.all()):
+                return rough
+            scaled, units = rescaled(one, units)
+            scale = (units[:1] if scaled is one else np.ones(1)) / one.touching(self.tol)
+            ((plan, _),) = self._plans(
+                scaled, self._probers(scaled, context), context, scaled.points, scale
+            )
+        plan = restored(plan, units)
+        return plan if one.answer([plan], tol=self.tol).converged else rough
+
+    def _plans(
+        self,
+        problem: ex.MinimumTime,
+        probers: list[Prober],
+        context: ex.Context,
+        x: ex.Array,
+        scales: ex.Array,
+    ) -> list[tuple[Plan, int]]:
+        by_target, best = [], dict[int, Outcome]()
+        limits = [problem.horizon] * len(x)  # A later target need only beat the earlier ones.
+        for prober in probers:
+            searches = [
+                first_arrival(limit, self.tol, scale, context)
+                for limit, scale in zip(limits, scales.tolist(), strict=True)
             ]
-
-        return self._solve(problem, context, planner)
+            by_target.append(together(searches, x, prober))
+            for row, outcome in enumerate(by_target[-1]):
+                if outcome.best.upper <= problem.touching(self.tol) * scales[row]:
+                    best[row], limits[row] = outcome, outcome.best.probe.time
+        return [
+            _plan(best.get(row) or min(own, key=lambda each: each.best.upper), own, probers[0])
+            for row, own in enumerate(zip(*by_target, strict=True))
+        ]
 
 
 def _plan(chosen: Outcome, by_target: Sequence[Outcome], prober: Prober) -> tuple[Plan, int]:

@@ -281,8 +281,9 @@ def test_a_converged_point_verifies_and_is_as_low_as_an_active_set_method_gets(s
         with warnings.catch_warnings(action="ignore", category=ex.ConvergenceWarning):
             result = ex.solve(problem, name, max_iter=500)
         assert result.converged or result.status is ex.Status.ITERATION_LIMIT, name
-        assert ex.verify(problem, result).ok == result.converged
-        assert not result.converged or result.value / height <= lowest + 1e-10
+        verified = ex.verify(problem, result).ok
+        assert verified or not result.converged
+        assert not verified or result.value / height <= lowest + 1e-10
 
 
 def solved_quietly(problem, name):

@@ -3,6 +3,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 from scipy import optimize
@@ -64,7 +65,10 @@ def test_newton_leaves_the_saddle_of_example_3_5(plants):
     saddle = optimize.root(lambda K: oracle.gradient(K)[0], [1.95, 0.38], tol=1e-14).x
     assert saddle == pytest.approx([1.947515, 0.383898], abs=1e-6)
     problem = plants.example("3.5", 1.2, saddle)
-    assert ex.solve(problem, "gradient").cost == pytest.approx(54.03066427)
+    with pytest.warns(ex.ConvergenceWarning, match="saddle"):
+        stuck = ex.solve(problem, "gradient")
+    assert (stuck.status, stuck.cost) == (ex.Status.DEGENERATE, pytest.approx(54.03066427))
+    assert not ex.verify(problem, attrs.evolve(stuck, status=ex.Status.CONVERGED)).ok
     for name in ("newton", None):
         assert round(ex.solve(problem, name).cost, 5) in (12.81885, 47.96321)
 

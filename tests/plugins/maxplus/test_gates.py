@@ -90,6 +90,7 @@ def test_a_pruned_function_lies_above_the_true_one_by_at_most_its_loss(rule, rng
     assert -1e-12 <= excess.min() < excess.max() <= result.loss
 
 
+@pytest.mark.filterwarnings("ignore:.*pruning may have lost")
 def test_by_default_the_identity_survives_pruning():
     assert ex.solve(qubit(6, keep=5)).x(ONE) == 0
 

@@ -58,6 +58,7 @@ def test_the_most_important_are_those_with_the_largest_metrics(rng):
         assert result.x.tolist() == sorted(ranked[:keep])
 
 
+@pytest.mark.filterwarnings("ignore:.*pruning may have lost")
 def test_k_center_keeps_one_of_near_twins_that_all_rank_low():
     slopes, offsets = tangents([-0.9, -0.8, -0.7, -0.6, 0.8, 0.8001, 0.8002, 0.9999, 1])
     problem = ex.Pruning(slopes, offsets, INTERVAL, keep=3)

@@ -40,6 +40,7 @@ def test_lossless_pruning_equals_enumeration():
     assert np.allclose(ours(CIRCLE), everything(CIRCLE), rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*pruning may have lost")
 def test_the_residual_falls_as_the_step_shrinks_and_keep_grows():
     def residual(step, keep):
         function = ex.solve(ex.SwitchedLQ(A, D, SIGMA, step, round(6.4 / step), keep=keep)).x

@@ -26,6 +26,7 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("family", [gates, modes])
 @pytest.mark.parametrize("first", [0, 3, 6])
+@pytest.mark.filterwarnings("ignore:.*pruning may have lost")
 def test_a_run_resumed_from_a_file_equals_an_unbroken_one(family, first, tmp_path):
     half = ex.solve(family(first), checkpoint=tmp_path / "V").x
     whole = ex.solve(family(6)).x

@@ -313,4 +313,4 @@ def test_numbers_and_vectors_may_be_the_matrices_that_files_hold():
 def test_levels_may_be_a_row_or_a_column(levels):
     problem = ex.GatePulse(TRANSMON, DRIVES, X, TIMES, subspace=levels, forbidden=[[2]])
     assert np.array_equal(problem.subspace, np.eye(3)[:, :2])
-    assert np.array_equal(problem.forbidden, np.diag([0, 0, 1]))
+    assert np.array_equal(problem.forbidden, np.diag([0, 0, 1 / np.ptp(TIMES)]))

@@ -236,7 +236,8 @@ def test_a_full_turn_as_guess_is_escaped_or_reported():
 def test_a_control_that_cannot_help_is_not_passed_off():
     arguments = Z, [Z], [1, 0], [0, 1], [0, 1, 2]
     assert quietly(ex.StateTransfer(*arguments, guess=0)).status is ex.Status.DEGENERATE
-    assert "the pulse does nothing" in ex.solve(ex.StateTransfer(*arguments)).message
+    with pytest.warns(ex.ConvergenceWarning, match="the pulse does nothing"):
+        assert ex.solve(ex.StateTransfer(*arguments)).infidelity == pytest.approx(1)
 
 
 def test_zero_is_the_answer_where_the_drift_does_the_task():
@@ -319,4 +320,5 @@ def test_a_pulse_that_outruns_the_penalty_is_pointed_out():
     problem = ex.StateTransfer(
         0 * pump, [pump, np.flip(pump)], [1, 0, 0], [0, 0, 1], range(4), forbidden=[1]
     )
-    assert "between two times" in ex.solve(problem).message
+    with pytest.warns(ex.ConvergenceWarning, match="between two times"):
+        ex.solve(problem)

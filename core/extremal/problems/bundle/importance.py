@@ -14,7 +14,8 @@ from extremal.basics.summary import Summarised
 from extremal.convex.sets import MEMBERSHIP, ConvexSet, SpectralBall
 from extremal.errors import InputError
 from extremal.numerics.linalg import relative
-from extremal.problems.batch import SLACK, BatchResult, verdict, worst
+from extremal.problems.batch import BatchResult, verdict, worst
+from extremal.problems.bundle import verification
 from extremal.problems.bundle.pieces import Indices, Pieces, read_indices
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -151,17 +152,7 @@ class Importance(Summarised):
 
     def evidence(self, result: ImportanceResult, tol: float, /) -> Iterator[Evidence]:
         """The witness lies in the domain, and the mixture of rivals leaves no better one."""
-        count = len(self.which)
-        inputs.shaped_as(result.x, (count, *self.slopes.shape[1:]), "the result's witnesses")
-        inputs.shaped_as(result.value, (count,), "the result's value")
-        inputs.shaped_as(result.upper, (count,), "the result's upper bound")
-        inputs.shaped_as(result.weights, (count, result.rivals.shape[1]), "the result's weights")
-        lower, upper = self._lower(self.which, result.x), self._upper(result.rivals, result.weights)
-        with np.errstate(invalid="ignore"):
-            stated = np.abs(result.value - lower) + np.maximum(upper - result.upper, 0.0)
-        size = self.pieces.sizes(self.which) + np.abs(lower)
-        yield Evidence("relative gap", worst(self.errors(self.which, lower, upper)), SLACK * tol)
-        yield Evidence("relative error in the bounds", worst(relative(stated, size)), tol)
+        return verification.of_importance(self, result, tol)
 
     def disagreement(self, result: ImportanceResult, reference: ImportanceResult) -> float:
         """The largest relative difference of metrics within the window."""

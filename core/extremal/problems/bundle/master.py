@@ -14,7 +14,7 @@ from extremal.basics.summary import Summarised
 from extremal.convex.sets import FAR, MEMBERSHIP, ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import norm, relative
-from extremal.problems.batch import SLACK
+from extremal.problems.bundle import verification
 from extremal.problems.bundle.pieces import coordinates, mixture
 from extremal.protocols import Array, Projection
 from extremal.registry.context import trusted_projection
@@ -138,11 +138,7 @@ class BundleMaster(Summarised):
 
     def evidence(self, result: BundleMasterResult, tol: float, /) -> Iterator[Evidence]:
         """The duality gap between the point and the multipliers."""
-        inputs.shaped_as(result.x, self.center.shape, "the result's point")
-        inputs.shaped_as(result.weights, self.offsets.shape, "the result's weights")
-        proven = self.answer(result.x, result.weights, result.multiplier, tol=tol)
-        yield Evidence("relative duality gap", proven.certificate, SLACK * tol)
-        yield Evidence("relative error in the value", self.disagreement(result, proven), tol)
+        return verification.of_master(self, result, tol)
 
     def disagreement(self, result: BundleMasterResult, reference: BundleMasterResult) -> float:
         """The difference of the values, relative to the terms of the objective."""

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from extremal.basics import inputs
 from extremal.basics.summary import Summarised
-from extremal.convex.sets import MEMBERSHIP, ConvexSet
+from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import norm, relative
-from extremal.problems.batch import SLACK
-from extremal.problems.bundle.pieces import mixture
+from extremal.problems.bundle import verification
 from extremal.protocols import Array, Projection
 from extremal.registry.context import trusted_projection
 from extremal.result import Evidence, Result, Status
@@ -159,18 +158,7 @@ class Nonsmooth(Summarised):
 
     def evidence(self, result: NonsmoothResult, tol: float, /) -> Iterator[Evidence]:
         """The cuts, evaluated anew, leave no room for a lower point nearby."""
-        inputs.shaped_as(result.x, self.x0.shape, "the result's point")
-        shape = len(result.weights), *self.x0.shape
-        inputs.shaped_as(result.points, shape, "the result's points")
-        if self.domain is not None:
-            yield Evidence("excess over the domain", self.domain.excess(result.x), MEMBERSHIP)
-        x, points = result.x.ravel(), result.points.reshape(shape[0], -1)
-        value = self.evaluate(x)[0]
-        values, slopes = (np.array(part) for part in zip(*map(self.evaluate, points), strict=True))
-        with np.errstate(all="ignore"):
-            proof = self.prove(x, value, (points, values, slopes), mixture(result.weights))
-        yield Evidence("relative gap", proof.certificate, SLACK * tol)
-        yield Evidence("error in the value", abs(result.value - value), tol * proof.size)
+        return verification.of_nonsmooth(self, result, tol)
 
     def disagreement(self, result: NonsmoothResult, reference: NonsmoothResult) -> float:
         """The difference of the values, relative to the size that the reference's gap has."""

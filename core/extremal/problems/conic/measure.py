@@ -17,6 +17,7 @@ from extremal.basics.inputs import dense
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
 from extremal.numerics.linalg import norm
+from extremal.problems.conic import atoms
 from extremal.problems.conic.model import exclusively, marked
 from extremal.protocols import Array
 
@@ -25,6 +26,8 @@ CANCELLATION = 1e-4
 
 EDGE = 1e-12
 """Stands for zero in a denominator, so that 0/0 gets the value of the closure."""
+
+OPAQUE = ("perspective", "SuppFuncAtom")
 
 CLOSED: dict[str, dict[int, float]] = {
     "quad_over_lin": {1: EDGE},
@@ -43,12 +46,14 @@ class Measure(NamedTuple):
     """The worst constraint's, relative to the size of its sides if that is over 1."""
     absolute: float
     """The same without regard to size."""
+    quadrature: float
+    """The relative error of the atoms that the cone program can only approximate."""
 
 
 def measure(problem: cp.Problem, values: Sequence[Array], geometric: bool) -> Measure:
     """The objective and the violation, for the values of `problem.variables()`."""
     if not all(np.isfinite(value).all() for value in values):
-        return Measure(np.nan, np.inf, np.inf)
+        return Measure(np.nan, np.inf, np.inf, 0.0)
     with exclusively():
         point = _Point(problem.variables(), values, geometric)
         value = float(np.real(point.at(problem.objective.expr)).item())
@@ -57,7 +62,8 @@ def measure(problem: cp.Problem, values: Sequence[Array], geometric: bool) -> Me
         found += point.outside
         worst = [(np.max(a / np.maximum(s, 1), initial=0), np.max(a, initial=0)) for a, s in found]
     violation, absolute = np.max([(0.0, 0.0), *worst], axis=0)
-    return Measure(value, *(np.inf if np.isnan(v) else float(v) for v in (violation, absolute)))
+    figures = violation, absolute, point.quadrature
+    return Measure(value, *(np.inf if np.isnan(v) else float(v) for v in figures))
 
 
 class _Point:
@@ -68,7 +74,7 @@ class _Point:
     ) -> None:
         self.known = {id(v): value for v, value in zip(variables, values, strict=True)}
         self.kept: list[cp.Expression] = []
-        self.geometric = geometric
+        self.geometric, self.quadrature = geometric, 0.0
         self.outside: list[tuple[Array, Array]] = []
 
     def at(self, expression: cp.Expression) -> Array:
@@ -77,7 +83,7 @@ class _Point:
     def _raw(self, node: cp.Expression) -> Array:
         """The value, which stays sparse if cvxpy has it so."""
         if id(node) not in self.known:
-            plain = isinstance(node, Atom) and not isinstance(node, cp.perspective)
+            plain = isinstance(node, Atom) and type(node).__name__ not in OPAQUE
             self.known[id(node)] = self._atom(node) if plain and node.size else self._opaque(node)
             self.kept.append(node)  # An identity is unique only while its object lives.
         return self.known[id(node)]
@@ -88,7 +94,12 @@ class _Point:
             self.outside += [pair for rule in rules for pair in self.breaches(rule)]
             for k, edge in CLOSED.get(type(atom).__name__, {}).items():
                 arguments[k] = np.where(dense(arguments[k]) <= 0, edge, dense(arguments[k]))
-        value: Array = atom.numeric(arguments)
+        if type(atom).__name__ == "quantum_rel_entr":
+            entropy, error = atoms.relative_entropy(dense(arguments[0]), dense(arguments[1]), EDGE)
+            self.quadrature += error / max(abs(entropy), 1.0)
+            return np.array(entropy)
+        exact = atoms.unrounded(atom, atom.args)
+        value: Array = (atom if exact is None else exact).numeric(arguments)
         return value
 
     def _opaque(self, node: cp.Expression) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -18,7 +17,9 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from extremal.basics.inputs import dense
+from extremal.basics.quiet import silenced
 from extremal.errors import InputError, describe, unknown
+from extremal.problems.conic.atoms import as_written
 from extremal.problems.conic.form import standard_form
 from extremal.protocols import Array
 
@@ -31,7 +32,7 @@ STAMP = 2.0**-30
 @contextmanager
 def exclusively() -> Iterator[None]:
     """cvxpy keeps global state, so one thread uses it at a time. Its advice does not apply here."""
-    with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with _LOCK, silenced(), np.errstate(all="ignore"):
         yield
 
 
@@ -108,9 +109,12 @@ class Model:
         links += [twin >= 1 for twin in twins]
         with exclusively():
             try:
+                exact = as_written(problem)
                 data, self._chain, self._inverse = cp.Problem(
-                    problem.objective, [*problem.constraints, *links]
+                    exact.objective, [*exact.constraints, *links]
                 ).get_problem_data(_Capture(), gp=self.geometric, ignore_dpp=True, solver_opts={})
+            except InputError:
+                raise
             except (cp.SolverError, ValueError, NotImplementedError) as error:
                 raise InputError(f"problem has no cone form: {describe(error)}") from error
             self._newest = lin_utils.get_id()

@@ -73,7 +73,16 @@ class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
     point: Array = attrs.field(repr=False)
     """The point of `Conic.program`."""
     multipliers: Array | None = attrs.field(repr=False)
-    """Those of `Conic.program`, which prove the bound. A program with integers has none."""
+    """Those of `Conic.program`, which prove the bound. A program with integers has none.
+
+    If the problem is INFEASIBLE, they prove that: Aᵀy = 0 and bᵀy < 0.
+    """
+    escape: Array | None = attrs.field(default=None, repr=False)
+    """If the problem is UNBOUNDED: a feasible point of `Conic.program`, and below it directions.
+
+    One direction is a ray. Along several, each far beyond the last, lies a curve such as that on
+    which log x grows.
+    """
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         labels = [
@@ -166,10 +175,12 @@ class Conic(Summarised):
         *,
         tol: float,
         otherwise: Status = Status.STALLED,
+        escape: Array | None = None,
     ) -> ConicResult:
         """For solvers: the result that a point of `program` proves, if there is one.
 
         `proof` holds the multipliers or, for a program with integers, the bound from the search.
+        A verdict has no point: INFEASIBLE comes with multipliers, and UNBOUNDED with `escape`.
         """
         checked_accuracy(tol, FINEST, "tol")
         model = self._model
@@ -181,7 +192,7 @@ class Conic(Summarised):
         result = self._judged(values, point, proof, tol, otherwise)
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             value = model.value(math.inf if result.status is Status.INFEASIBLE else -math.inf)
-            return attrs.evolve(result, value=value, bound=value)
+            return attrs.evolve(result, value=value, bound=value, escape=escape)
         return result
 
     def _judged(
@@ -190,8 +201,10 @@ class Conic(Summarised):
         from extremal.problems.conic.measure import measure
 
         model = self._model
-        value, violation, absolute = measure(self.problem, values, model.geometric)
+        value, violation, absolute, quadrature = measure(self.problem, values, model.geometric)
         multipliers = proof if isinstance(proof, np.ndarray) else None
+        if multipliers is not None and np.isfinite(multipliers).all():
+            multipliers = model.program.into_dual(multipliers)
         bound, doubt, residual = (
             model.program.proof(point, proof)
             if isinstance(proof, np.ndarray)
@@ -199,7 +212,7 @@ class Conic(Summarised):
         )
         level = model.level(value)
         gap = (abs(level - bound) + doubt) / self.scale(level) if math.isfinite(level) else math.inf
-        gap = math.inf if math.isnan(gap) else max(gap, residual)
+        gap = math.inf if math.isnan(gap) else max(gap, residual, quadrature)
         return ConicResult(
             x=Values(model.variables, values),
             value=value,
@@ -237,28 +250,15 @@ class Conic(Summarised):
         return result
 
     def evidence(self, result: ConicResult, tol: float, /) -> Iterator[Evidence]:
-        """The original constraints and objective at the result's values, and the duality gap.
+        """The original constraints and objective at the result's values, and the duality gap."""
+        from extremal.problems.conic.verification import of_model
 
-        With integers, the bound is the one that the search stated: only a search could check it.
-        """
-        model, program = self._model, self.program
-        names = _names(model.variables)
+        model, names = self._model, _names(self._model.variables)
         given = [result.x[name] for name in names] if set(names) == set(result.x) else None
         values = [np.asarray(value) for value in given or result.x.values()]
         if [value.shape for value in values] != [variable.shape for variable in model.variables]:
             raise InputError("the result's values do not have the shapes of the variables")
-        inputs.shaped_as(result.point, program.c.shape, "the result's point")
-        searched = len(program.integers) or len(program.logarithms)
-        proof: Array | float = model.level(result.bound) if searched else -math.inf
-        if result.multipliers is not None:
-            inputs.shaped_as(result.multipliers, program.b.shape, "the result's multipliers")
-            proof = result.multipliers
-        proven = self._judged(values, result.point, proof, tol, Status.STALLED)
-        level = model.level(proven.value)
-        yield Evidence("violation of the original constraints", proven.violation, tol)
-        yield Evidence("relative gap", proven.gap, tol)
-        error = abs(model.level(result.value) - level) / self.scale(level)
-        yield Evidence("relative error in the value", error, tol)
+        return of_model(self, model, values, result, tol)
 
     def disagreement(self, result: ConicResult, reference: ConicResult) -> float:
         """The difference of the values, on the scale of the gap."""

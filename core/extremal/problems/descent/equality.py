@@ -14,6 +14,7 @@ from extremal.basics import inputs
 from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON, length
+from extremal.problems.descent import verification
 from extremal.problems.descent.smooth import Smooth, SmoothResult, returned
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -72,9 +73,13 @@ class Elimination:
         n = state.size
         return returned(first, "jacobian", (n, n)), returned(second, "jacobian", (n, x.size))
 
+    def violation(self, state: Array, x: Array) -> Array:
+        """g, flat."""
+        return returned(self._constraint(state.copy(), x.copy()), "constraint", state.shape).ravel()
+
     def correction(self, state: Array, x: Array, jacobian: Array | None = None) -> Array:
         """Newton's step for g(·, x) = 0, or the same with another Jacobian."""
-        g = returned(self._constraint(state.copy(), x.copy()), "constraint", state.shape).ravel()
+        g = self.violation(state, x)
         jacobian = self.jacobians(state, x)[0] if jacobian is None else jacobian
         return -_solve(jacobian, g).reshape(state.shape)
 
@@ -181,10 +186,7 @@ class EqualityConstrained(Smooth):
     def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
         """That of the reduced function, and that the stated state is the one which x determines."""
         yield from super().evidence(result, tol)
-        state = self.elimination.state(np.asarray(result.x, dtype=float))
-        stated = getattr(result, "state", state)
-        inputs.shaped_as(stated, state.shape, "the result's state")
-        yield Evidence("error in the state", length(stated - state), tol * length(state))
+        yield from verification.of_state(self, result, tol)
 
 
 def _pair(output: object, name: str) -> tuple[object, object]:

@@ -15,6 +15,7 @@ from extremal.basics.summary import Summarised
 from extremal.convex.sets import MEMBERSHIP, Box, ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import norm
+from extremal.problems.descent import verification
 from extremal.problems.descent.stationary import Neighbourhood
 from extremal.protocols import Array
 from extremal.registry.context import trusted_projection
@@ -120,14 +121,8 @@ class Smooth(Summarised):
         )
 
     def evidence(self, result: SmoothResult, tol: float, /) -> Iterator[Evidence]:
-        """The length of Newton's step from the point, its curvature, and its value."""
-        inputs.shaped_as(result.x, self.shape, "the result's point")
-        proven = self.answer(np.asarray(result.x, dtype=float), tol=tol)
-        yield Evidence("relative distance to a stationary point", proven.certificate, tol)
-        yield Evidence("directions in which the value falls", proven.status is Status.DEGENERATE, 0)
-        yield Evidence(
-            "error in the value", abs(result.value - proven.value), tol * abs(proven.value)
-        )
+        """The stated value, and that probes of the function find no lower point nearby."""
+        return verification.of_minimum(self, result, tol)
 
     def disagreement(self, result: SmoothResult, reference: SmoothResult) -> float:
         """The difference of the values, relative to their size or else to the whole descent."""
@@ -146,8 +141,14 @@ class Smooth(Summarised):
             certificate, free = near.distance_within(self._projection(self.domain))
         else:
             return math.inf, ""
-        if not certificate <= tol or not (free.all() or isinstance(self.domain, Box)):
+        if not certificate <= tol:
             return certificate, ""
+        if self.domain is not None and not (free.all() or isinstance(self.domain, Box)):
+            falls = near.is_saddle_on(self._projection(self.domain))
+            return (
+                certificate,
+                "it is a saddle or a maximum on the boundary; start elsewhere" * falls,
+            )
         certificate = max(certificate, near.distance(free))
         return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
 

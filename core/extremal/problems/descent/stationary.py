@@ -102,6 +102,29 @@ class Neighbourhood:
                 return True
         return False
 
+    def is_saddle_on(self, project: Callable[[Array], Array]) -> bool:
+        """The same on the boundary of any set: projected gradient steps from nearby lead lower."""
+        size = self._size()
+        y = project(
+            self.x
+            + 1e-3
+            * size
+            * np.random.default_rng(0).uniform(-1, 1, self.x.shape)
+            / math.sqrt(self.x.size)
+        )
+        value, step = self.objective(y), size / float(norm(self.g) or 1.0)
+        for _ in range(2 * SUBSPACE):
+            if not math.isfinite(value) or not np.isfinite(g := self.gradient(y)).all():
+                break
+            if value < self.value - NOTICEABLE * (abs(self.value) + size * float(norm(self.g))):
+                return True
+            trial = project(y - step * g)
+            if norm(trial - self.x) <= 0.01 * size and (lower := self.objective(trial)) < value:
+                y, value, step = trial, lower, 2 * step
+            else:
+                step /= 4
+        return False
+
     def is_slope(self, free: Array, tol: float) -> bool:
         """Whether the value falls ever further along a line, well beyond the tolerance.
 

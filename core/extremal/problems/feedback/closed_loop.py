@@ -14,7 +14,8 @@ from typing import Self
 
 import numpy as np
 
-from extremal.numerics.linalg import EPSILON
+from extremal.numerics.krylov import ritz
+from extremal.numerics.linalg import EPSILON, norm
 from extremal.problems.feedback.lyapunov import Lyapunov, margins
 from extremal.problems.feedback.metric import NULL, Metric
 from extremal.problems.feedback.modes import words
@@ -29,6 +30,9 @@ SENSITIVE = 1e-8
 MARGIN = 1000
 """The factor by which a gradient must exceed its estimated rounding to need no refinement."""
 
+ENTRYWISE = 1e-4
+DIRECTIONS, FLAT = 16, 1e-7
+"""The dimensions in which the curvature is examined, and the share of it that counts as none."""
 VANISHED = 1e-200
 REMEMBERED = 3
 
@@ -200,11 +204,36 @@ class ClosedLoop:
         return math.sqrt(self.size / effort) / 2
 
     def stationarity(self, gradient: Array) -> float:
-        """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain."""
+        """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain.
+
+        At a high gain the metric overrates the curvature by any factor. So this is also at least
+        the share of f that the slope promises for raising K by half, or moving each entry 0.01%.
+        """
         if self.size < VANISHED and not (self.plant.Q.any() or self.plant.N.any()):
             return 0.0  # Only the inputs cost anything, and there are none left.
         length = self.metric.dual_norm(gradient) / 2
-        return length and length / (math.sqrt(self.size) or EPSILON * length)
+        shares = self.K * gradient / (self.size or math.inf)
+        linear = max(abs(float(shares.sum())) / 2, ENTRYWISE * float(np.abs(shares).sum()))
+        return max(length and length / (math.sqrt(self.size) or EPSILON * length), linear)
+
+    def second_look(self) -> tuple[float, Array | None]:
+        """The share of f that Newton's step expects to save, and any direction that bends down.
+
+        The true curvature may be far below the metric's, as along a valley or at a saddle.
+        """
+        shape, metric, free = self.K.shape, self.metric, self.plant.pattern
+
+        def action(v: Array) -> Array:
+            step = metric.forward(v.reshape(1, *shape))[0]
+            return metric.backward((self.hessian_action(step) * free)[None]).ravel()
+
+        g = metric.backward((self.gradient * free)[None]).ravel()
+        start = g / (norm(g) or 1.0) + np.cos(np.arange(len(g))) / len(g)
+        curvatures, vectors = ritz(action, start, DIRECTIONS)
+        curved = curvatures > FLAT * np.abs(curvatures).max()
+        saving = float(np.sum((vectors[curved] @ g) ** 2 / curvatures[curved])) / 2
+        down = metric.forward(vectors[:1].reshape(1, *shape))[0] if curvatures[0] < -FLAT else None
+        return saving / (self.size or math.inf), down
 
 
 class Loops:

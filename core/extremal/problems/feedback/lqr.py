@@ -19,7 +19,7 @@ from extremal.convex.sets import Box
 from extremal.errors import InputError
 from extremal.numerics.blas import one_blas_thread
 from extremal.numerics.linalg import norm
-from extremal.problems.feedback import constants, reading
+from extremal.problems.feedback import constants, reading, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
 from extremal.problems.feedback.modes import check_modes, words
 from extremal.problems.feedback.plant import Plant
@@ -238,21 +238,29 @@ class LQR(Summarised):
 
     def answer(self, K: Array, *, tol: float, otherwise: Status = Status.STALLED) -> LQRResult:
         """For solvers: the result for a gain. One that does not stabilise is UNSTABLE."""
-        loop, detail = self.closed_loop(K), ""
+        loop, detail, falls = self.closed_loop(K), "", False
         certificate = gradient_norm = math.inf
         if math.isfinite(loop.value):
             with np.errstate(all="ignore"):
-                certificate = loop.stationarity(loop.gradient)
+                certificate = loop.stationarity(loop.gradient * self.pattern)
                 gradient_norm = float(norm(np.ravel(loop.gradient * self.pattern)))
+                if certificate <= tol and not (self.is_state_feedback and self.plant.excited):
+                    saving, down = loop.second_look()
+                    certificate = max(certificate, saving)
+                    falls = down is not None and self._falls(loop, down, tol)
         else:
             detail = loop.fault()
-        status = Status.CONVERGED
-        if not certificate <= tol or K[~self.pattern].any():
-            status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        status: Status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        if detail and status is Status.STALLED:
+            status = Status.UNSTABLE
+        elif falls:
+            status, detail = Status.DEGENERATE, "it is a saddle or a maximum; start elsewhere"
+        elif certificate <= tol and not K[~self.pattern].any():
+            status = Status.CONVERGED
         return LQRResult(
             x=np.array(K),
             value=loop.value,
-            status=Status.UNSTABLE if detail and status is Status.STALLED else status,
+            status=status,
             certificate=certificate,
             tolerance=tol,
             detail=detail,
@@ -263,18 +271,18 @@ class LQR(Summarised):
         )
 
     def evidence(self, result: LQRResult, tol: float, /) -> Iterator[Evidence]:
-        """The gain stabilises, keeps to the pattern, is stationary, and has the stated cost."""
-        inputs.shaped_as(result.x, self.shape, "the result's gain")
-        K = np.asarray(result.x, dtype=float)
-        proven, loop = self.answer(K, tol=tol), self.closed_loop(K)
-        yield from loop.admissibility()
-        yield Evidence("relative gradient", proven.certificate, tol)
-        size = loop.size if math.isfinite(loop.value) else 0.0
-        yield Evidence("error in the cost", abs(result.value - proven.value), tol * size)
+        """The gain stabilises, has the stated poles and cost, and no gain near it is cheaper."""
+        return verification.of_regulator(self, result, tol)
 
     @property
     def _measures_all(self) -> bool:
         return np.array_equal(self.C, np.eye(len(self.A)))
+
+    def _falls(self, loop: ClosedLoop, direction: Array, tol: float) -> bool:
+        """Whether the cost is seen to fall along a direction whose length in the metric is 1."""
+        steps = (t * math.sqrt(loop.size) * direction for t in (3e-2, -3e-2, 1e-3, -1e-3))
+        least = loop.value - max(tol, 1e-9) * loop.size
+        return any(ClosedLoop(self.plant, loop.K + step).value < least for step in steps)
 
     def _with(self, **fields: object) -> LQR:
         other = copy.copy(self)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal.basics import inputs
+from extremal.basics import inputs, models
 from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON
 from extremal.protocols import Array
@@ -19,11 +19,12 @@ def unpack(system: object, C: object, dt: object) -> tuple[object, object, objec
             f"A must be a matrix or a state-space model; it is a {type(system).__name__}, "
             "whose states Q cannot refer to"
         )
-    A, B, own_C, D, own_dt = (getattr(system, name) for name in (*"ABCD", "dt"))
-    if C is None and np.any(D):
+    (A, B), own_dt = models.dynamics(system), models.sampling(system)
+    own_C, D = (np.atleast_2d(inputs.array(getattr(system, name), name)) for name in "CD")
+    if D.any() and (C is None or _passes_on(inputs.array(C, "C"), own_C, D)):
         raise InputError(
-            "the model's D must be zero, since u = −Ky would depend on itself; "
-            "pass C to say what is measured"
+            "the model's D must be zero in the outputs that are fed back, since u = −Ky would "
+            "depend on itself; to measure Cx alone, pass the matrices A, B and C"
         )
     if dt is None or (dt is True and own_dt):
         dt = own_dt
@@ -32,6 +33,19 @@ def unpack(system: object, C: object, dt: object) -> tuple[object, object, objec
     elif own_dt is None and period(dt) and type(system).__module__.startswith("scipy"):
         raise InputError(f"dt is {dt}, but the model is in continuous time")
     return A, B, own_C if C is None else C, dt
+
+
+def _passes_on(C: Array, own_C: Array, D: Array) -> bool:
+    """Whether C names outputs of the model, or multiples of them, and one has feedthrough."""
+    rows = np.atleast_2d(C)
+    if rows.shape[1:] != own_C.shape[1:] or len(D) != len(own_C):
+        return False
+    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(own_C, axis=1))
+    same = np.abs(rows @ own_C.T) > (1 - ROUNDING) * lengths
+    if rows.shape == own_C.shape and np.allclose(rows, own_C, rtol=ROUNDING, atol=0):
+        return True
+    whole_state = rows.shape[0] == rows.shape[1] and np.array_equal(rows, np.eye(len(rows)))
+    return not whole_state and bool(same[:, D.any(axis=1)].any())
 
 
 def period(dt: object) -> float | None:

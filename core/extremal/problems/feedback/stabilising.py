@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal.basics import inputs
 from extremal.basics.inputs import Matrix
 from extremal.basics.summary import Summarised
 from extremal.errors import InputError
+from extremal.problems.feedback import verification
 from extremal.problems.feedback.reading import read_gain
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
@@ -65,9 +65,8 @@ class StabilisingGain(Summarised):
         )
 
     def evidence(self, result: StabilisingGainResult, tol: float, /) -> Iterator[Evidence]:
-        """The gain stabilises, and keeps to the pattern."""
-        inputs.shaped_as(result.x, self.problem.shape, "the result's gain")
-        yield from self.problem.closed_loop(result.x).admissibility()
+        """The gain stabilises with the stated margin, and keeps to the pattern."""
+        return verification.of_stabilising_gain(self, result, tol)
 
     def disagreement(self, result: StabilisingGainResult, other: StabilisingGainResult) -> float:
         """Any two stabilising gains agree."""

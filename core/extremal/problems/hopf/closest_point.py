@@ -8,12 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from extremal.basics import inputs
 from extremal.basics.summary import Summarised
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import (
-    SLACK,
     BatchResult,
     chunks,
     joined,
@@ -22,6 +20,7 @@ from extremal.problems.batch import (
     verdict,
     worst,
 )
+from extremal.problems.hopf import verification
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 
@@ -99,18 +98,7 @@ class ClosestPoint(Summarised):
 
     def evidence(self, result: ClosestPointResult, tol: float, /) -> Iterator[Evidence]:
         """The closest point lies in its set, and a half-space keeps each set at least as far."""
-        shape = self.points.shape
-        inputs.shaped_as(result.candidates, (len(self.sets), *shape), "the result's candidates")
-        inputs.shaped_as(result.x, shape, "the result's points")
-        inputs.shaped_as(result.value, shape[:1], "the result's value")
-        proven = self.answer(result.candidates, tol=tol)
-        error = np.abs(result.value - proven.value) + norm(result.x - proven.x)
-        yield Evidence("relative gap in the distance", proven.certificate, SLACK * tol)
-        yield Evidence(
-            "relative error against the nearest candidate",
-            worst(relative(error, self._size(proven.x))),
-            tol,
-        )
+        return verification.of_closest_points(self, result, tol)
 
     def disagreement(self, result: ClosestPointResult, reference: ClosestPointResult) -> float:
         """The largest difference of distances, relative to the size of the points."""

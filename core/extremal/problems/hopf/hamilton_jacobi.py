@@ -14,17 +14,9 @@ from extremal.convex.calculus import Minimum, Negated
 from extremal.convex.functions import Function
 from extremal.errors import InputError
 from extremal.numerics.linalg import relative
-from extremal.problems.batch import (
-    SLACK,
-    BatchResult,
-    chunks,
-    joined,
-    judge,
-    read_points,
-    verdict,
-    worst,
-)
+from extremal.problems.batch import BatchResult, chunks, joined, judge, read_points, verdict, worst
 from extremal.problems.hopf import bounds as hopf_bounds
+from extremal.problems.hopf import verification
 from extremal.problems.hopf.bounds import Bounds, Contact, Inward
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -219,31 +211,8 @@ class HamiltonJacobi(Summarised):
         )
 
     def evidence(self, result: HamiltonJacobiResult, tol: float, /) -> Iterator[Evidence]:
-        """The duality gap, and the distance of the value from its bounds, at the worst point."""
-        inputs.shaped_as(result.x, self.points.shape, "the result's gradient")
-        inputs.shaped_as(result.control, self.points.shape, "the result's control")
-        inputs.shaped_as(result.value, self.times.shape, "the result's value")
-        if isinstance(self.initial, Minimum) or isinstance(self.hamiltonian, Minimum):
-            yield from self._branch_evidence(result, tol)
-            return
-        lower, upper, scale = self._bounds(result.x, result.control, result.contact)
-        with np.errstate(invalid="ignore"):
-            gap = self._relative(upper - lower, lower, scale, tol)
-            error = self._relative(result.value - lower, lower, scale, tol)
-        yield Evidence("relative duality gap", worst(gap), SLACK * tol)
-        yield Evidence("relative distance of the value from its bound", worst(error), SLACK * tol)
-
-    def _branch_evidence(self, result: HamiltonJacobiResult, tol: float) -> Iterator[Evidence]:
-        problems = self.branches()
-        yield Evidence("branches without a result", abs(len(problems) - len(result.branches)), 0)
-        if len(problems) == len(result.branches):
-            for index, (problem, part) in enumerate(zip(problems, result.branches, strict=True)):
-                for item in problem.evidence(part, tol):
-                    yield attrs.evolve(item, name=f"branch {index}: {item.name}")
-            best = self.combine(result.branches)
-            wrong = (best.x != result.x) | (best.control != result.control)
-            count = np.count_nonzero(wrong.any(axis=1) | (best.value != result.value))
-            yield Evidence("points that differ from their best branch", count, 0)
+        """The duality gap between the gradient and the control, and the stated interval."""
+        return verification.of_equation(self, result, tol)
 
     def disagreement(self, result: HamiltonJacobiResult, reference: HamiltonJacobiResult) -> float:
         """The largest difference of values, relative to |φ| + 10⁻⁶·(|J(x)| + |φ − J(x)|)."""

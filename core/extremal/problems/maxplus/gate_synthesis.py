@@ -179,6 +179,7 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
         keep: int | None = None,
         targets: Operator | Sequence[Operator] | None = None,
     ) -> None:
+        inputs.same_subsystems(generators=generators, targets=targets)
         system = Gates(generators, costs, step, penalty)
         states = None if targets is None else inputs.frozen(system.read(targets, "targets"))
         count = inputs.integer(steps, "steps", low=0)

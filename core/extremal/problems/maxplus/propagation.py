@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from extremal.basics import inputs
 from extremal.basics.summary import Summarised
 from extremal.numerics.linalg import relative
 from extremal.problems.batch import worst
 from extremal.problems.bundle.pieces import Indices, Pieces
+from extremal.problems.maxplus import verification
 from extremal.problems.maxplus.value_function import System, ValueFunction
 from extremal.protocols import Array
 from extremal.result import Evidence, Result, Status
@@ -23,8 +23,8 @@ from extremal.result import Evidence, Result, Status
 V = TypeVar("V", bound=ValueFunction)
 V_co = TypeVar("V_co", bound=ValueFunction, covariant=True)
 
-CHALLENGERS = 512
-"""How many sequences of modes `verify` tries against a value function."""
+RIVALS = 2048
+"""The most pieces of one value function that are tried against another."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -80,38 +80,29 @@ class MaxPlus(Summarised, abc.ABC, Generic[V]):
             states=self.states,
             status=Status.CONVERGED if certificate <= tol else otherwise,
             detail=detail,
+            caveat=self._caveat(function),
             certificate=certificate,
             tolerance=tol,
             iterations=function.steps,
         )
 
     def evidence(self, result: MaxPlusResult[V], tol: float, /) -> Iterator[Evidence]:
-        """Each piece is what its sequence leads to, and other sequences do no better.
-
-        The second is tried on all sequences if they are few, and else on a fixed sample.
-        """
-        held = inputs.instance(result.x, ValueFunction, "the result's x")
-        yield Evidence("difference in the data", self.system.difference(held.system) is not None, 0)
-        yield Evidence("steps missing or in excess", abs(self.steps - held.steps), 0)
-        if self.system.difference(held.system) is not None:
-            return
-        if self.keep is not None:
-            yield Evidence("pieces kept", len(held), self.keep)
-        yield Evidence("relative error against a replay", held.replay_error(), tol)
-        value = self.summary(held)
-        yield Evidence("error in the value", abs(result.value - value), tol * abs(value))
-        allowed = self._allowance(held) if self.keep is not None else 0.0
-        if allowed < np.inf:
-            yield Evidence(
-                "relative gain of another sequence, beyond the stated loss",
-                self._shortfall(held, self._challengers(held), allowed),
-                tol * max(held.steps, 1),
-            )
+        """Each piece is what its sequence leads to, and other sequences do no better."""
+        return verification.of_value_function(self, result, tol)
 
     def disagreement(self, result: MaxPlusResult[V], reference: MaxPlusResult[V]) -> float:
         """By how much more than its stated loss either function lies short of the other."""
         pairs = itertools.permutations((result.x, reference.x))
         return max(self._shortfall(a, (b.matrices, b.costs), self._allowance(a)) for a, b in pairs)
+
+    def _caveat(self, function: V) -> str:
+        """A bound on the loss says nothing once it is more than the function varies."""
+        if not (loss := float(function.losses.sum())):
+            return ""
+        states = self.system.states()
+        span = float(np.max(function(states)) - min(np.min(function(states)), 0.0))
+        lost = f"pruning may have lost {loss:.3g}, more than the function's range of {span:.3g}"
+        return f"{lost}; raise keep" if loss > span else ""
 
     def _facts(self) -> dict[str, object]:
         return {**self.system.data(), **super()._facts()}
@@ -121,24 +112,11 @@ class MaxPlus(Summarised, abc.ABC, Generic[V]):
         loss = float(function.losses.sum())
         return loss if self.system.losses_add_up or not loss else np.inf
 
-    def _challengers(self, function: ValueFunction) -> tuple[Array, Array]:
-        """All sequences; or constant ones, random ones, and kept ones with one mode changed."""
-        modes, steps, rng = self.system.modes, function.steps, np.random.default_rng(0)
-        if modes ** min(steps, CHALLENGERS) <= CHALLENGERS:
-            every = list(itertools.product(range(modes), repeat=steps))
-            return self.system.replay(np.array(every, np.intp))
-        half = CHALLENGERS // 2
-        changed = function.sequences[rng.integers(len(function), size=half)]
-        changed[np.arange(half), rng.integers(steps, size=half)] = rng.integers(modes, size=half)
-        constant = np.repeat(np.arange(modes)[:, None], steps, axis=1)
-        drawn = rng.integers(modes, size=(half, steps))
-        return self.system.replay(np.vstack([constant, changed, drawn]))
-
     def _shortfall(
         self, function: ValueFunction, others: tuple[Array, Array], allowed: float
     ) -> float:
         """How far other pieces undercut the function at their favourite states, past `allowed`."""
-        matrices, costs = (part[:: 1 + len(part) // (4 * CHALLENGERS)] for part in others)
+        matrices, costs = (part[:: 1 + len(part) // RIVALS] for part in others)
         if not (np.isfinite(costs).all() and np.isfinite(matrices).all()):
             return np.inf
         own, points = function.pieces(), self.system.favourites(matrices)

@@ -12,8 +12,9 @@ from extremal.basics import inputs
 from extremal.basics.summary import Summarised
 from extremal.convex.sets import ConvexSet
 from extremal.numerics.linalg import relative
-from extremal.problems.batch import SLACK, worst
-from extremal.problems.bundle.pieces import Indices, Pieces, read_indices
+from extremal.problems.batch import worst
+from extremal.problems.bundle.pieces import Indices, Pieces
+from extremal.problems.maxplus import verification
 from extremal.protocols import Array
 from extremal.registry.context import trusted_projection
 from extremal.result import Evidence, Result, Status
@@ -85,6 +86,7 @@ class Pruning(Summarised):
             rivals=rivals,
             weights=weights,
             lossless=error <= tol,
+            caveat="" if error <= tol else self._caveat(kept, float(losses.max())),
             status=Status.CONVERGED if certificate <= tol else otherwise,
             certificate=certificate,
             tolerance=tol,
@@ -92,17 +94,7 @@ class Pruning(Summarised):
 
     def evidence(self, result: PruningResult, tol: float, /) -> Iterator[Evidence]:
         """No dropped piece undercuts its mixture of kept ones by more than the stated loss."""
-        shape = len(self.pieces), result.rivals.shape[-1]
-        inputs.shaped_as(result.weights, shape, "the result's weights")
-        kept = read_indices(result.x, "the result's pieces", len(self.pieces))
-        proven = self.answer(kept, result.rivals, result.weights, tol=tol)
-        if self.keep is None:
-            yield Evidence("relative loss", proven.certificate, SLACK * tol)
-        else:
-            yield Evidence("pieces kept", len(kept), self.keep)
-        excess = np.maximum(proven.losses - result.value, 0.0)
-        sizes = self.pieces.sizes(np.arange(len(excess)))
-        yield Evidence("relative excess over the stated loss", worst(relative(excess, sizes)), tol)
+        return verification.of_pruning(self, result, tol)
 
     def disagreement(self, result: PruningResult, reference: PruningResult) -> float:
         """By how much more than their stated losses the two minima differ, at fixed points."""
@@ -112,6 +104,15 @@ class Pruning(Summarised):
         (winners, ours), (_, theirs) = (pieces.lowest(points, r.x) for r in (result, reference))
         excess = np.maximum(ours - theirs - result.value, theirs - ours - reference.value)
         return worst(relative(np.maximum(excess, 0.0), pieces.sizes(winners)))
+
+    def _caveat(self, kept: Indices, loss: float) -> str:
+        """A bound on the loss says nothing once it is more than the kept minimum can vary."""
+        slopes, offsets, C = self.pieces.slopes[kept], self.pieces.offsets[kept], self.pieces.domain
+        if not len(kept):
+            return ""
+        span = float(np.min(offsets + C.support(slopes)) - np.min(offsets - C.support(-slopes)))
+        lost = f"pruning may have lost {loss:.3g}, more than the function's range of {span:.3g}"
+        return f"{lost}; raise keep" if loss > span else ""
 
 
 def read_keep(keep: int | None) -> int | None:

@@ -17,7 +17,7 @@ from extremal.convex.sets import Box
 from extremal.errors import InputError
 from extremal.numerics.krylov import ritz
 from extremal.numerics.linalg import EPSILON, relative
-from extremal.problems.pulses import export, signals
+from extremal.problems.pulses import export, signals, verification
 from extremal.problems.pulses.dynamics import Dynamics, densities
 from extremal.problems.pulses.operators import Complex
 from extremal.problems.pulses.responses import Response
@@ -28,8 +28,6 @@ from extremal.result import Evidence, Status
 if TYPE_CHECKING:
     from qutip import QobjEvo
 
-AGREEMENT = 1e-9
-"""How far a reported cost or infidelity may lie from the simulated one, relative to it."""
 
 MOST_ROUNDING = 1e-8
 """No more than this is put down to rounding, however long the simulation."""
@@ -63,7 +61,9 @@ class PulseProblem(Summarised):
     """The penalised operator, with its weight."""
     collapse: Complex
     dims: tuple[int, ...]
-    """The sizes of the subsystems, for QuTiP."""
+    """The sizes of the subsystems."""
+    space: object = attrs.field(kw_only=True, default=None)
+    """QuTiP's own description of the levels, where it is more than those sizes."""
     scales: Array
     """For each control, the height of a constant pulse that turns a state by about a radian."""
     bandwidth: float
@@ -86,6 +86,13 @@ class PulseProblem(Summarised):
     @property
     def dynamics(self) -> Dynamics:
         """The equation of motion, in one form for states and gates, closed and open."""
+        raise NotImplementedError
+
+    def ends(self) -> tuple[Complex, Complex, bool]:
+        """The initial states, their targets, and whether the global phase counts.
+
+        They are kets as columns; or for an open system, a stack of matrices |i⟩⟨j| or of one state.
+        """
         raise NotImplementedError
 
     @cached_property
@@ -133,7 +140,7 @@ class PulseProblem(Summarised):
             raise InputError(f"member must be below {len(self.drift)}; it is {member}")
         amplitudes = self.amplitudes(self._checked(pulse))
         operators = self.drift[member], self.controls[member]
-        return export.hamiltonian(*operators, self.times, amplitudes, self.dims)
+        return export.hamiltonian(*operators, self.times, amplitudes, self.space or list(self.dims))
 
     def objective(self, x: Array, /) -> float:
         states = self._states(x)
@@ -183,7 +190,7 @@ class PulseProblem(Summarised):
         if (states := self._states(x)) is not None:
             value, infidelities = self._cost(x, states), self.dynamics.infidelities(states[-1])
         reached = float(self.probabilities @ infidelities)
-        met, detail = infidelity is not None and reached <= infidelity, ""
+        met, detail, caveat = infidelity is not None and reached <= infidelity, "", ""
         status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         if states is not None and not met:
             gradient = self._gradient(x, states)
@@ -191,14 +198,20 @@ class PulseProblem(Summarised):
             if certificate <= tol and (detail := self._degeneracy(x, gradient, reached, tol)):
                 status = Status.DEGENERATE
             elif certificate <= tol:
-                met, detail = infidelity is None, self._remark(x, reached, infidelity)
+                met, caveat = infidelity is None, self._caveat(x, reached)
+                if infidelity is not None:
+                    detail = (
+                        f"the cost has a local minimum at infidelity {reached:.3g}; "
+                        "a lower weight, more time or another guess may do better"
+                    )
         return PulseResult(
             x=np.array(x),
             value=value,
             status=Status.CONVERGED if met else status,
             certificate=certificate if infidelity is None else reached,
             tolerance=tol if infidelity is None else infidelity,
-            detail=detail,
+            detail=detail or caveat,
+            caveat=caveat,
             infidelity=reached,
             infidelities=infidelities,
             times=self.times,
@@ -207,21 +220,7 @@ class PulseProblem(Summarised):
 
     def evidence(self, result: PulseResult, tol: float, /) -> Iterator[Evidence]:
         """The pulse's stationarity or infidelity, its bounds, and the figures that are reported."""
-        inputs.shaped_as(result.x, self.shape, "the result's pulse")
-        goal = tol if result.criterion == "infidelity" else None
-        proven = self.answer(result.x, tol=tol if goal is None else 0.0, infidelity=goal)
-        yield Evidence(result.criterion, proven.certificate, tol)
-        if proven.status is Status.DEGENERATE:
-            yield Evidence("degeneracy of the stationary point", 1, 0)
-        if np.isfinite(self.bounds).any():
-            outside = np.abs(result.x - np.clip(result.x, *self.bounds.T)) / self.scales
-            yield Evidence("excess over the bounds", outside.max(), self.rounding)
-        for name, claimed, actual in (
-            ("cost", result.value, proven.value),
-            ("infidelity", result.infidelity, proven.infidelity),
-        ):
-            limit = AGREEMENT * actual + self.rounding
-            yield Evidence(f"error in the {name}", abs(claimed - actual), limit)
+        return verification.of_pulse(self, result, tol)
 
     @cached_property
     def leverage(self) -> Array:
@@ -296,13 +295,8 @@ class PulseProblem(Summarised):
         curvatures, _ = ritz(action, np.random.default_rng(0).normal(size=x.size), DIRECTIONS)
         return float(curvatures[0] + RESOLUTION * np.abs(curvatures).max())
 
-    def _remark(self, x: Array, reached: float, goal: float | None) -> str:
-        """What a user should know about a local minimum."""
-        if goal is not None:
-            return (
-                f"the cost has a local minimum at infidelity {reached:.3g}; "
-                "a lower weight, more time or another guess may do better"
-            )
+    def _caveat(self, x: Array, reached: float) -> str:
+        """Why a local minimum is of no use."""
         if abs(reached - 1) < NEGLIGIBLE or (self._is_negligible(x) and reached > self.rounding):
             return (
                 f"the pulse does nothing, and its infidelity is {reached:.3g}; "

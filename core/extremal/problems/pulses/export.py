@@ -30,12 +30,12 @@ class _Steps:
 
 
 def hamiltonian(
-    drift: Complex, controls: Complex, times: Array, amplitudes: Array, dims: tuple[int, ...]
+    drift: Complex, controls: Complex, times: Array, amplitudes: Array, space: object
 ) -> QobjEvo:
-    """drift + Σ amplitudes_j(t)·controls_j, on a tensor product of spaces of these `dims`."""
+    """drift + Σ amplitudes_j(t)·controls_j, on QuTiP's `space`, or a list of sizes."""
     require("qutip", "to_qutip")
     from qutip import Qobj, QobjEvo
 
-    constant, *driven = (Qobj(H, dims=[list(dims), list(dims)]) for H in (drift, *controls))
+    constant, *driven = (Qobj(H, dims=[space, space]) for H in (drift, *controls))
     steps = (_Steps(times[1:-1].tolist(), column.tolist()) for column in amplitudes.T)
     return QobjEvo([constant, *([H, f.at] for H, f in zip(driven, steps, strict=True))])

@@ -31,16 +31,6 @@ def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def subsystems(*values: object) -> tuple[int, ...] | None:
-    """The tensor structure of the first QuTiP operator among nested lists, if there is one."""
-    for value in values:
-        if hasattr(value, "dims") and hasattr(value, "full"):
-            return tuple(value.dims[0])
-        if isinstance(value, list | tuple) and value and (found := subsystems(value[0])):
-            return found
-    return None
-
-
 def stack(value: object, name: str, depth: int, levels: int | None = None) -> Complex:
     """Square matrices in at most `depth` nested lists."""
     matrices = dense(value, name)

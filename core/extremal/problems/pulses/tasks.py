@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias
@@ -48,7 +49,8 @@ class StateTransfer(PulseProblem):
         response: The function f, a tuple (f, f′, f″) or a name; or a list of those, one for each
             control. By default f(u) = u.
         forbidden: States, the numbers of levels, or an operator P. The cost gains
-            ∫ forbidden_weight·⟨ψ|P|ψ⟩/2 dt, by the trapezoidal rule.
+            ∫ forbidden_weight·⟨ψ|P|ψ⟩/2 dt, by the trapezoidal rule. The weight is by default
+            one over the duration.
         collapse: The operators of a Lindblad equation, with the square roots of their rates.
         probabilities: Of the members of an ensemble, whose cost is the mean. By default, equal.
     """
@@ -69,11 +71,20 @@ class StateTransfer(PulseProblem):
         bounds: Bounds | None = None,
         response: Shape | Sequence[Shape] = None,
         forbidden: Operators | None = None,
-        forbidden_weight: float = 1.0,
+        forbidden_weight: float | None = None,
         collapse: Operators | None = None,
         probabilities: ArrayLike | None = None,
     ) -> None:
-        _set_system(self, drift, controls, collapse, probabilities, forbidden, forbidden_weight)
+        inputs.same_subsystems(
+            drift=drift,
+            controls=controls,
+            initial=initial,
+            target=target,
+            forbidden=forbidden,
+            collapse=collapse,
+        )
+        penalty = _forbidden_weight(forbidden_weight, times)
+        _set_system(self, drift, controls, collapse, probabilities, forbidden, penalty)
         levels = self.drift.shape[-1]
         start = operators.state(initial, "initial", levels)
         end = operators.state(target, "target", levels)
@@ -93,6 +104,11 @@ class StateTransfer(PulseProblem):
         return Dynamics.of_densities(
             H, self.probabilities, (start, end), self.forbidden, self.collapse
         )
+
+    def ends(self) -> tuple[Complex, Complex, bool]:
+        if not len(self.collapse) and self.initial.ndim == 1:
+            return self.initial[:, None], self.target[:, None], False
+        return _density(self.initial)[None], _density(self.target)[None], False
 
 
 @attrs.frozen(init=False, eq=False, slots=False)
@@ -127,11 +143,20 @@ class GatePulse(PulseProblem):
         bounds: Bounds | None = None,
         response: Shape | Sequence[Shape] = None,
         forbidden: Operators | None = None,
-        forbidden_weight: float = 1.0,
+        forbidden_weight: float | None = None,
         collapse: Operators | None = None,
         probabilities: ArrayLike | None = None,
     ) -> None:
-        _set_system(self, drift, controls, collapse, probabilities, forbidden, forbidden_weight)
+        inputs.same_subsystems(
+            drift=drift,
+            controls=controls,
+            target=target,
+            subspace=subspace,
+            forbidden=forbidden,
+            collapse=collapse,
+        )
+        penalty = _forbidden_weight(forbidden_weight, times)
+        _set_system(self, drift, controls, collapse, probabilities, forbidden, penalty)
         inputs.flag(phase_sensitive, "phase_sensitive")
         if phase_sensitive and len(self.collapse):
             raise InputError("phase_sensitive must be false with collapse: a channel has no phase")
@@ -155,10 +180,24 @@ class GatePulse(PulseProblem):
             H, self.probabilities, (start, end), self.forbidden, self.collapse
         )
 
+    def ends(self) -> tuple[Complex, Complex, bool]:
+        start, goal = self.subspace, self.subspace @ self.target
+        if len(self.collapse):
+            pairs = (np.einsum("ai,bj->ijab", W, W.conj()) for W in (start, goal))
+            start, goal = (each.reshape(-1, len(start), len(start)) for each in pairs)
+        return start, goal, self.phase_sensitive
+
 
 def _set(problem: PulseProblem, **fields: object) -> None:
     for name, value in fields.items():
         object.__setattr__(problem, name, value)
+
+
+def _forbidden_weight(given: float | None, times: ArrayLike) -> float:
+    """It is a rate, so a default that suits every unit of time comes from the duration."""
+    if given is None:
+        return 1 / float(np.ptp(signals.grid(times)))
+    return inputs.number(given, "forbidden_weight", low=0)
 
 
 def _set_system(
@@ -175,15 +214,19 @@ def _set_system(
     members, n, _ = drifts.shape
     jumps = operators.dense([] if collapse is None else collapse, "collapse")
     jumps = operators.stack(jumps, "collapse", 1, n) if jumps.size else jumps
-    strength = inputs.number(forbidden_weight, "forbidden_weight", low=0)
+    first = next(inputs.quantum_objects([drift, controls]), None)
+    space = getattr(getattr(first, "_dims", None), "to_", None)
+    sizes = tuple(first.dims[0]) if first is not None else (n,)
+    plain = all(isinstance(size, int) for size in sizes) and math.prod(sizes) == n
     _set(
         problem,
         drift=drifts,
         controls=driven,
         probabilities=_probabilities(probabilities, members),
         collapse=operators.frozen(jumps.reshape(-1, n, n)),
-        forbidden=operators.frozen(strength * operators.penalty(forbidden, n)),
-        dims=operators.subsystems(drift, controls) or (n,),
+        forbidden=operators.frozen(forbidden_weight * operators.penalty(forbidden, n)),
+        dims=sizes if plain else (n,),
+        space=None if plain else space,
     )
 
 

@@ -26,8 +26,11 @@ ROUNDING = 1e-13
 USELESS = -1e300
 """Stands for a bound that overflowed, where infinity would give NaN."""
 MOST_CELLS = 1 << 17
-VARYING_SAMPLES = 16
-"""The times in a stretch at which ψ is found if the system varies, as each needs its own λ."""
+FEWEST_SAMPLES, MOST_SAMPLES = 16, 256
+"""The times in a stretch at which ψ is found if the system varies, as each needs its own λ.
+
+There is one for each radian at least. A stretch that would need more proves nothing.
+"""
 NUMBERS = 1 << 17
 """The costates that are held at a time."""
 
@@ -65,24 +68,26 @@ class Bounds:
         """ψ and its gradient λ(0) for each row of x, at the time of that row's probe."""
         values, gradients = np.full(len(x), -np.inf), np.full_like(x, np.nan)
         times = np.array([probe.time for probe in probes])
-        for rows, (cells, _) in self._groups([(probe, probe) for probe in probes]):
+        for rows, (cells, _, _) in self._groups([(probe, probe) for probe in probes]):
             v = _directions(probes, rows)[:, None]
             widths = times[rows, None] * self.system.widths(cells)
-            found, gradients[rows] = self._sweep(x[rows], v, widths, 0)
+            found, gradients[rows] = self._sweep(x[rows], v, widths, 0, 1)
             values[rows] = found[:, 0, 0]
         return np.fmax(values, -self.target.depth), gradients
 
     def between(self, x: Array, pairs: Sequence[tuple[Probe, Probe]]) -> list[Stretch]:
         """For each row of x, what the greater of the ψ of two probes shows between their times."""
-        found = np.array([(-self.target.depth, a.time, a.time) for a, _ in pairs]).reshape(-1, 3)
+        found = np.array(
+            [(-self.target.depth, (a.time + b.time) / 2, a.time) for a, b in pairs]
+        ).reshape(-1, 3)
         spans = np.array([(a.time, b.time) for a, b in pairs])
-        for rows, (cells, steps) in self._groups(pairs):
+        for rows, (cells, steps, samples) in self._groups(pairs):
             v = np.stack([_directions(side, rows) for side in zip(*pairs, strict=True)], axis=1)
             start, end = spans[rows, :1], spans[rows, 1:]
             tail = (end - start) * self.system.widths(steps)[::-1]
             head = start * self.system.widths(cells)[::-1]
             widths = np.hstack([head, tail])[:, :: 1 if self.system.varies else -1]
-            psi, _ = self._sweep(x[rows], v, widths, tail.shape[1])
+            psi, _ = self._sweep(x[rows], v, widths, tail.shape[1], samples)
             gaps = tail.reshape(len(rows), psi.shape[1] - 1, -1).sum(axis=2)
             elapsed, values = _envelope(gaps, psi)
             found[rows] = _summary(np.minimum(start + elapsed, end), values)
@@ -91,32 +96,34 @@ class Bounds:
 
     def _groups(
         self, pairs: Sequence[tuple[Probe, Probe]]
-    ) -> Iterator[tuple[NDArray[np.intp], tuple[int, int]]]:
+    ) -> Iterator[tuple[NDArray[np.intp], tuple[int, int, int]]]:
         """The rows that share the cells before a stretch and within it, which are as fine."""
-        groups: dict[tuple[int, int], list[int]] = {}
+        groups: dict[tuple[int, int, int], list[int]] = {}
         fewest = cache(self.system.fewest_cells)
         for row, (a, b) in enumerate(pairs):
             wanted = max(a.cells, b.cells, fewest(b.time))
             cells = steps = 1 << (wanted - 1).bit_length()
             while a is not b and steps > 32 and steps * b.time >= 2 * cells * (b.time - a.time):
                 steps //= 2
-            if cells <= MOST_CELLS:
-                groups.setdefault((cells, steps), []).append(row)
-        weight = (
-            (self.system.octaves + 2) * self.system.n * (VARYING_SAMPLES * self.system.varies + 1)
-        )
+            radians = self.system.varies * self.system.frequency * (b.time - a.time)
+            if cells <= MOST_CELLS and radians <= MOST_SAMPLES:
+                samples = min(max(FEWEST_SAMPLES, 1 << int(radians).bit_length()), steps)
+                groups.setdefault((cells, steps, samples), []).append(row)
         for key, rows in groups.items():
+            weight = (self.system.octaves + 2) * self.system.n * (key[2] * self.system.varies + 1)
             size = max(NUMBERS // (key[0] * weight), 1)
             yield from ((np.array(rows[k : k + size]), key) for k in range(0, len(rows), size))
 
-    def _sweep(self, x: Array, v: Array, widths: Array, tail: int) -> tuple[Array, Array]:
+    def _sweep(
+        self, x: Array, v: Array, widths: Array, tail: int, samples: int
+    ) -> tuple[Array, Array]:
         """ψ for directions v, (rows, r, n), at the last `tail` + 1 nodes or some of them; and λ(0).
 
         With constant coefficients, the bound for an earlier time is a part of that for a later one.
         """
         rows, r, n = v.shape
         if self.system.varies:
-            waits = np.repeat(np.arange(tail, -1, -max(tail // VARYING_SAMPLES, 1)), r)
+            waits = np.repeat(np.arange(tail, -1, -max(tail // samples, 1)), r)
             nodes, pushes = self.system.costates(np.tile(v, (1, len(waits) // r, 1)), widths, waits)
             begun = np.arange(widths.shape[1])[:, None] >= waits
             costs = np.where(begun, self._costs(nodes, pushes, widths), 0.0)
@@ -174,7 +181,10 @@ def _envelope(gaps: Array, psi: Array) -> tuple[Array, Array]:
     corners, values = np.repeat(times, 2, axis=1)[:, :-1], np.repeat(lines, 2, axis=1)[:, :-1]
     corners[:, 1::2] += share * h[..., 0]
     values[:, 1::2] += share[..., None] * np.diff(lines, axis=1)
-    return corners, values.max(axis=2)
+    # Where they cross, rounding must not lift the corner above a curve that is exactly zero.
+    crossing = np.zeros(corners.shape, bool)
+    crossing[:, 1::2] = (share > 0) & (share < 1)
+    return corners, np.where(crossing, values.min(axis=2), values.max(axis=2))
 
 
 def _summary(times: Array, values: Array) -> Array:

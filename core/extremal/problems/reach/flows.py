@@ -14,7 +14,9 @@ SHORT, TERMS = 0.25, 12
 """At this norm, these terms of the series reach rounding."""
 ACCURACY = 1e-9
 """The relative difference between a step and its two halves that ends the halving."""
-DEEPEST = 30
+SPLIT = 0.4812118250596034
+"""Where a step is divided. Exact halves would all meet a periodic function in the same phase."""
+DEEPEST = 32
 MOST_STEPS = 1 << 18
 
 
@@ -37,23 +39,29 @@ def exponential(generators: Array) -> Array:
     return np.asarray(change + np.eye(n, size))
 
 
-def magnus(generator: Callable[[Array], Array], starts: Array, widths: Array) -> Array:
-    """The steps of a system that varies, by Magnus's series of order four on halved cells.
+def magnus(generator: Callable[[Array], Array], starts: Array, widths: Array, rate: float) -> Array:
+    """The steps of a system that varies, by Magnus's series of order four on divided cells.
 
-    A step that cannot be resolved is NaN.
+    No cell is trusted that is longer than 1/rate. A step that cannot be resolved is NaN.
     """
     start, width = starts.ravel(), widths.ravel()
-    steps = _refined(generator, start, width, _step(generator, start, width), DEEPEST)
+    steps = _refined(generator, start, width, _step(generator, start, width), rate, DEEPEST)
     return steps.reshape(*starts.shape, *steps.shape[1:])
 
 
 def _refined(
-    generator: Callable[[Array], Array], start: Array, width: Array, whole: Array, depth: int
+    generator: Callable[[Array], Array],
+    start: Array,
+    width: Array,
+    whole: Array,
+    rate: float,
+    depth: int,
 ) -> Array:
-    starts, widths = np.concatenate([start, start + width / 2]), np.tile(width / 2, 2)
+    first = SPLIT * width
+    starts, widths = np.concatenate([start, start + first]), np.concatenate([first, width - first])
     halves = _step(generator, starts, widths)
     steps, n = _composed(*np.split(halves, 2)), whole.shape[1]
-    rough = np.zeros(len(steps), dtype=bool)
+    rough = width * rate > 1
     for part in (np.s_[..., :n], np.s_[..., n:]):
         error, size = (np.abs(a[part]).max(axis=(1, 2)) for a in (steps - whole, steps))
         # Where the coefficients jump, the error falls only as fast as the width.
@@ -62,7 +70,7 @@ def _refined(
         steps[rough] = np.nan
     elif rough.any():
         both = np.tile(rough, 2)
-        finer = _refined(generator, starts[both], widths[both], halves[both], depth - 1)
+        finer = _refined(generator, starts[both], widths[both], halves[both], rate, depth - 1)
         steps[rough] = _composed(*np.split(finer, 2))
     return steps
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import TypeAlias, overload
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from extremal.basics.inputs import StateSpace
-from extremal.convex.sets import ConvexSet
+from extremal.convex.sets import Ball, ConvexSet, Ellipsoid
 from extremal.numerics.linalg import norm, relative
-from extremal.problems.batch import SLACK, verdict, worst
+from extremal.problems.batch import verdict, worst
+from extremal.problems.reach import verification
 from extremal.problems.reach.steering import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.reach.system import Coefficient
 from extremal.problems.reach.target import Target
@@ -24,6 +25,14 @@ FARTHEST = 100.0
 """A point's scale is at most this many times its distance from the target."""
 NEAREST = 1e-4
 """This share of a point's length is added, to keep an arrival above the rounding of the state."""
+OVERHANG = 1e-3
+"""An arrival may pass a limit of its target by this share of the target's half-width there."""
+ROWS = 64
+SHARPEST = 1e-12
+"""The share of the motion along a direction that rounding leaves of an arrival."""
+
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -90,7 +99,8 @@ class MinimumTime(Steering):
     def touching(tol: float) -> float:
         """The distance, relative to `scales()`, that counts as an arrival.
 
-        It lets a single point be a target, and decides a trajectory that only grazes one.
+        It lets a single point be a target, and decides a trajectory that only grazes one. An
+        arrival must also keep each limit of its target by itself; see `units`.
         """
         return max(1e-3 * tol, 1e-12)
 
@@ -102,6 +112,20 @@ class MinimumTime(Steering):
         distance = np.min([Target(each).level(self.points) for each in self.targets], axis=0)
         most = FARTHEST * np.maximum(distance, 0.0) + NEAREST * norm(self.points)
         return np.asarray(np.minimum(super().scales(), most))
+
+    def units(self, plan: Plan, tol: float) -> Array:
+        """For solvers: a unit for each state, such that a miss of length 1 is still an arrival.
+
+        It is for a problem with one point, on about the trajectory of `plan`.
+        """
+        path, n = self._path(plan.times[None], plan.signals[None])[:, 0], self.system.n
+        euclidean, units = self.touching(tol) * self.scales()[0], np.full(n, np.inf)
+        for normals, low, high in (Target(each).slabs(n) for each in self.targets):
+            extent = np.ptp(path @ normals.T, axis=0)
+            leeway = np.minimum(_leeway(high - low, extent, tol, self.scales()[0]), euclidean)
+            units = np.minimum(units, leeway[:n])
+            units = units * min(np.min(leeway / norm(normals * units)), 1.0)
+        return np.asarray(units / math.sqrt(n))
 
     def join(self, results: Sequence[MinimumTimeResult]) -> MinimumTimeResult:
         """The result, from those of consecutive pieces of the points."""
@@ -120,6 +144,7 @@ class MinimumTime(Steering):
             terminal, level = self._outcome(times, signals)
             earliest = self._earliest(proofs)
             arrived, never = level <= self.touching(tol) * self.scales(), np.isinf(earliest)
+            arrived &= self._keeps_limits(times, signals, terminal, tol, arrived)
             value = np.where(arrived, times[:, -1], np.where(never, np.inf, np.nan))
             gap = np.where(arrived, np.maximum(value - earliest, 0), np.where(never, 0, np.inf))
             errors = np.where(np.isnan(value), np.inf, relative(gap, value))
@@ -138,19 +163,7 @@ class MinimumTime(Steering):
 
     def evidence(self, result: MinimumTimeResult, tol: float, /) -> Iterator[Evidence]:
         """The simulated control arrives, and the Hopf formula excludes every earlier time."""
-        self._check_shapes(result)
-        proven = self.answer(result.plans(), tol=tol)
-        with np.errstate(all="ignore"):
-            size = self.scales() + norm(proven.terminal)
-            terminal = relative(norm(result.terminal - proven.terminal), size)
-        yield Evidence(
-            "relative gap from the bound to the arrival", proven.certificate, SLACK * tol
-        )
-        yield Evidence("relative error of the time", self.disagreement(result, proven), tol)
-        yield Evidence("relative error of the terminal state", worst(terminal), tol)
-        yield Evidence(
-            "entries of x that are not the control", np.sum(result.x != result.control), 0
-        )
+        return verification.of_arrival(self, result, tol)
 
     def disagreement(self, result: MinimumTimeResult, reference: MinimumTimeResult) -> float:
         """The largest relative difference of times."""
@@ -166,3 +179,39 @@ class MinimumTime(Steering):
             opens = min([unproven, *(stretch.opens for stretch in stretches)])
             earliest[row] = min(earliest[row], opens if chain[0].time == 0 else 0.0)
         return earliest
+
+    def _path(self, times: Array, signals: Array) -> Array:
+        return np.array([self.points, *self.simulate(times, signals)])
+
+    def _keeps_limits(
+        self, times: Array, signals: Array, terminal: Array, tol: float, near: Mask
+    ) -> Mask:
+        """Whether each end that is `near` keeps all limits of some target, up to their leeway."""
+        kept, scales = np.zeros(len(terminal), bool), self.scales()[:, None]
+        for C in self.targets if near.any() else ():
+            normals, low, high = Target(C).slabs(self.system.n)
+            miss = np.maximum(terminal @ normals.T - high, low - terminal @ normals.T)
+            # The way from start to end is mostly enough, and spares a second simulation.
+            extent = np.abs((terminal - self.points) @ normals.T)
+            rows = np.flatnonzero(
+                near & (miss > _leeway(high - low, extent, tol, scales)).any(axis=1)
+            )
+            for part in (rows[k : k + ROWS] for k in range(0, len(rows), ROWS)):
+                path = self.take(part)._path(times[part], signals[part])
+                extent[part] = np.ptp(path @ normals.T, axis=0)
+            within = (miss <= _leeway(high - low, extent, tol, scales)).all(axis=1)
+            if isinstance(C, Ball | Ellipsoid):  # It lacks the corners that its slabs have.
+                sharp = (OVERHANG * (high - low) / 2 >= SHARPEST * extent).all(axis=1)
+                within &= ~sharp | (C.excess(terminal) <= OVERHANG)
+            kept |= within
+        return kept
+
+
+def _leeway(width: Array, extent: Array, tol: float, scale: Array | float) -> Array:
+    """How far an arrival may pass a limit, from the target's width and the motion along it.
+
+    A target that has no width there, or none that rounding leaves, goes by the motion alone.
+    """
+    flat = np.isinf(width) | (width < 10 * SHARPEST * extent) | (width <= 0)
+    by_motion = np.maximum(10 * MinimumTime.touching(tol) * extent, 1e-3 * SHARPEST * scale)
+    return np.where(flat, by_motion, np.maximum(OVERHANG * width / 2, SHARPEST * extent))

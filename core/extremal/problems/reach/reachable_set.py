@@ -13,8 +13,9 @@ from extremal.basics import inputs
 from extremal.basics.inputs import StateSpace
 from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
-from extremal.numerics.linalg import norm, relative
-from extremal.problems.batch import SLACK, verdict, worst
+from extremal.numerics.linalg import relative
+from extremal.problems.batch import verdict, worst
+from extremal.problems.reach import verification
 from extremal.problems.reach.steering import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.reach.system import Coefficient
 from extremal.protocols import Array
@@ -161,20 +162,7 @@ class Reach(Steering):
 
     def evidence(self, result: ReachResult, tol: float, /) -> Iterator[Evidence]:
         """The simulated control against the Hopf formula, at the worst point."""
-        self._check_shapes(result)
-        inputs.shaped_as(result.x, self.points.shape, "the result's gradient")
-        proven = self.answer(result.plans(), tol=tol)
-        with np.errstate(all="ignore"):
-            value = self._relative(result.value - proven.value, proven.value)
-            terminal = self._relative(norm(result.terminal - proven.terminal), proven.value)
-            gradient = relative(norm(result.x - proven.x), norm(proven.x))
-        yield Evidence(
-            "relative gap from the bound to the simulation", proven.certificate, SLACK * tol
-        )
-        yield Evidence("relative distance of the value from its bound", worst(value), tol)
-        yield Evidence("relative error of the terminal state", worst(terminal), tol)
-        yield Evidence("relative error of the gradient", worst(gradient), tol)
-        yield Evidence("claims of another kind of bound", result.bound != proven.bound, 0)
+        return verification.of_reachable_set(self, result, tol)
 
     def disagreement(self, result: ReachResult, reference: ReachResult) -> float:
         """The largest difference of values, on the scale of the tolerance."""

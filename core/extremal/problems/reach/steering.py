@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from extremal.basics import inputs
+from extremal.basics import inputs, models
 from extremal.basics.summary import Summarised
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.convex.space import Space
@@ -92,7 +92,10 @@ class Steering(Summarised):
             if all(value is not None for value in given):
                 raise InputError("B must be left out, since A is a state-space model")
             given.pop(next(k for k, value in enumerate(given) if value is None))
-            A, given = _continuous(A, "A"), [_continuous(A, "B"), *given]
+            if period := models.sampling(A):
+                raise InputError(f"the model must be in continuous time; its dt is {period}")
+            A, drive = models.dynamics(A)
+            given = [drive, *given]
         for name, value in zip(
             ("B", "controls", "target", "points", "horizon"), given, strict=True
         ):
@@ -211,17 +214,6 @@ class Steering(Summarised):
             **({"x": control} if x_is_control else {}),
         )
 
-    def _check_shapes(self, result: SteeringResult) -> None:
-        count, cells = len(self.points), np.shape(result.times)[-1] - 1
-        inputs.shaped_as(result.value, (count,), "the result's value")
-        inputs.shaped_as(result.times, (count, cells + 1), "the result's times")
-        inputs.shaped_as(result.control, (count, cells, self.system.m), "the result's control")
-        inputs.shaped_as(
-            result.disturbance, (count, cells, self.system.q), "the result's disturbance"
-        )
-        if [len(proof) for proof in result.proofs] != [len(self.targets)] * count:
-            raise InputError("the result must have probes for each point and each target")
-
 
 def _divided(signals: Array, cells: int) -> Array:
     """The same signals on more cells: each is split evenly, and those left over are empty."""
@@ -238,16 +230,6 @@ def _divided_times(times: Array, cells: int) -> Array:
     node, part = np.divmod(np.minimum(np.arange(cells + 1), cells // own * own), cells // own)
     widths = np.diff(times, append=times[:, -1:])
     return np.asarray(times[:, node] + part / (cells // own) * widths[:, node])
-
-
-def _continuous(model: object, name: str) -> object:
-    if not hasattr(model, name):
-        raise InputError(
-            f"A must be a matrix or a state-space model; it is a {type(model).__name__}"
-        )
-    if period := getattr(model, "dt", None):
-        raise InputError(f"the model must be in continuous time; its dt is {period}")
-    return getattr(model, name)
 
 
 def _bounded(value: object, name: str, size: int) -> ConvexSet:

@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON
+from extremal.numerics.sampling import irregular, variation
 from extremal.problems.reach.flows import exponential, magnus
 from extremal.protocols import Array
 
 Coefficient: TypeAlias = inputs.Matrix | Callable[[float], ArrayLike]
 
-SAMPLED_TIMES = 17
-"""A system that varies is checked, and its frequencies estimated, at this many times."""
+SAMPLED_TIMES = 65
+"""The frequencies of a system that varies are found at this many times."""
 SLOW_DECAY = 16.0
 """A uniform grid resolves modes that decay by at most this many e-folds over the horizon."""
 BLOCK = 24
@@ -50,7 +51,9 @@ class LinearSystem:
     m: int
     q: int
     frequency: float = attrs.field(init=False)
-    """The fastest oscillation, in radians per unit of time."""
+    """The fastest oscillation, of the state or of a coefficient, in radians per unit of time."""
+    variation: float = attrs.field(init=False)
+    """The same for the coefficients alone."""
     octaves: int = attrs.field(init=False)
     """How often the cells of a grid halve towards its end, to resolve modes that decay fast."""
 
@@ -62,10 +65,17 @@ class LinearSystem:
         kept: list[object] = [v if callable(v) else M for v, M in zip(given, matrices, strict=True)]
         q = 0 if E is None else matrices[2].shape[1]
         self.__attrs_init__(cast(tuple[Array, ...], tuple(kept)), len(a), matrices[1].shape[1], q)
-        times = np.linspace(0, horizon, SAMPLED_TIMES if self.varies else 1)
+        times = horizon * irregular(SAMPLED_TIMES) if self.varies else np.zeros(1)
         poles = np.linalg.eigvals(self.at(times)[..., : self.n])
         decay = 0.0 if self.varies else max(-poles.real.min() * horizon / SLOW_DECAY, 1.0)
-        object.__setattr__(self, "frequency", float(np.abs(poles.imag).max()))
+        rate = variation(self.at, horizon) if self.varies else 0.0
+        if rate == math.inf:
+            raise InputError(
+                "A, B or E varies too fast to be sampled over the horizon; "
+                "shorten that, or smooth the function"
+            )
+        object.__setattr__(self, "variation", rate)
+        object.__setattr__(self, "frequency", max(float(np.abs(poles.imag).max()), rate))
         object.__setattr__(self, "octaves", math.ceil(min(math.log2(decay or 1), MOST_OCTAVES)))
 
     @property
@@ -105,7 +115,9 @@ class LinearSystem:
         if (widths == widths[0]).all():
             widths = widths[:1]
         if self.varies:
-            steps = magnus(self.at, np.cumsum(widths, axis=1) - widths, widths).swapaxes(0, 1)
+            steps = magnus(
+                self.at, np.cumsum(widths, axis=1) - widths, widths, self.variation
+            ).swapaxes(0, 1)
             return [Run(1, step[..., : self.n], step[..., self.n :]) for step in steps]
         rounding = 4 * EPSILON * widths.sum(axis=1, keepdims=True)
         changes = np.flatnonzero((np.abs(np.diff(widths)) > rounding).any(axis=0)) + 1

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from extremal.convex.sets import MEMBERSHIP, Ball, ConvexSet
+from extremal.convex.polyhedra import HalfSpace, Polyhedron
+from extremal.convex.sets import MEMBERSHIP, Ball, ConvexSet, Ellipsoid
 from extremal.numerics.linalg import norm
 from extremal.protocols import Array
 from extremal.registry.context import trusted_projection
@@ -53,3 +54,16 @@ class Target:
         # A box with 1e9 for "any" must not make every error look small.
         most = VAST * (distance + norm(x))
         return np.asarray(distance + np.minimum(widths.max() / 2, np.where(most > 0, most, np.inf)))
+
+    def slabs(self, n: int) -> tuple[Array, Array, Array]:
+        """Unit normals as rows, the axes first, and the least and the most of each over the set.
+
+        A target limits each coordinate, face or principal axis in the units of that one alone.
+        """
+        C, normals = self.convex_set, np.eye(n)
+        if isinstance(C, Polyhedron | HalfSpace):
+            normals = np.vstack([normals, C.A if isinstance(C, Polyhedron) else C.normal])
+        elif isinstance(C, Ellipsoid):
+            normals = np.vstack([normals, C.spectrum.unrotate(normals)])
+        normals = normals / norm(normals)[:, None]
+        return normals, -C.support(-normals), C.support(normals)

@@ -1,0 +1,57 @@
+"""A minimum-time problem in other units of its states, which leave the times as they are."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import extremal as ex
+from extremal import kit
+from extremal.kit.reach import Plan
+
+SCALABLE = (ex.Box, ex.Ellipsoid, ex.HalfSpace, ex.Polyhedron)
+
+
+def rescaled(problem: ex.MinimumTime, units: ex.Array) -> tuple[ex.MinimumTime, ex.Array]:
+    """The problem in the states x/units, and those units. A round target needs one for all."""
+    if not all(type(target) in SCALABLE for target in problem.targets):
+        return problem, np.full(len(units), units.min())
+    system, units = problem.system, 2.0 ** np.floor(np.log2(units))
+
+    def coefficient(columns: slice, factor: ex.Array) -> ex.Array | Callable[[float], ArrayLike]:
+        def at(time: float) -> ex.Array:
+            return system.at(np.array(time))[:, columns] * factor / units[:, None]
+
+        return at if system.varies else at(0.0)
+
+    A, B = coefficient(slice(system.n), units), coefficient(slice(system.n, None), np.ones(1))
+    targets = [_target(target, units) for target in problem.targets]
+    return ex.MinimumTime(
+        A, B, problem.controls, targets, problem.points / units, problem.horizon
+    ), units
+
+
+def restored(plan: Plan, units: ex.Array) -> Plan:
+    """The plan with the directions of its probes in the original units."""
+
+    def unit(v: ex.Array) -> ex.Array:
+        return np.asarray(v / (kit.norm(v) or 1.0))
+
+    proof = (
+        tuple(p._replace(direction=unit(p.direction / units)) for p in chain)
+        for chain in plan.proof
+    )
+    return plan._replace(proof=tuple(proof))
+
+
+def _target(C: ex.ConvexSet, units: ex.Array) -> ex.ConvexSet:
+    if isinstance(C, ex.Box):
+        return ex.Box(C.lower / units, C.upper / units)
+    if isinstance(C, ex.Ellipsoid):
+        return ex.Ellipsoid(
+            C.A / units / units[:, None], None if C.center is None else C.center / units
+        )
+    if isinstance(C, ex.HalfSpace):
+        return ex.HalfSpace(C.normal * units, C.offset)
+    assert isinstance(C, ex.Polyhedron)
+    return ex.Polyhedron(C.A * units, C.b)
