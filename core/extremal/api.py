@@ -1,6 +1,7 @@
 """The entry points: solve, verify, and look up an implementation."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TypeVar, cast, overload
@@ -133,7 +134,7 @@ def verify(
         raise InputError(f"result must be a {expected.__name__}; it is a {type(result).__name__}")
     tol = result.tolerance if tol is None else inputs.positive(tol, "tol")
     with active(origin(problem, registry, using)):
-        evidence = list(problem.evidence(result, tol))
+        evidence = list(problem.evidence(result, tol if tol > 0 else sys.float_info.min))
     if not 0 <= tol < 1:
         evidence.append(Evidence(f"tolerances that prove nothing, such as {tol:g},", 1, 0))
     if result.converged and not 0 <= result.certificate <= result.tolerance:

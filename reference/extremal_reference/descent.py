@@ -26,7 +26,8 @@ class _Derivatives:
         return self.problem.derivative(x)
 
     def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
-        h = 1e-6 * float(1 + np.linalg.norm(x)) / float(np.linalg.norm(direction) or 1)
+        size = float(np.linalg.norm(x) + np.linalg.norm(self.problem.x0)) or 1.0
+        h = 1e-6 * size / float(np.linalg.norm(direction) or 1)
         return (self.gradient(x + h * direction) - self.gradient(x - h * direction)) / (2 * h)
 
 

@@ -98,7 +98,8 @@ def stabilise(problem: ex.LQR, K: ex.Array) -> ex.Array:
 def _stabilised(problem: ex.LQR, first: ex.Array, seed: int) -> Iterator[ex.Array]:
     rng = np.random.default_rng(seed)
     yield stabilise(problem, first)
-    for size in np.geomspace(0.1, 10, STARTS - 1):
+    a, b, c = (float(np.linalg.norm(M)) or 1.0 for M in (problem.A, problem.B, problem.C))
+    for size in a / (b * c) * np.geomspace(0.1, 10, STARTS - 1):
         yield stabilise(problem, size * rng.normal(size=problem.shape) * problem.pattern + 0.0)
 
 

@@ -265,7 +265,9 @@ def word(value: T, name: str, words: Collection[str]) -> T:
 
 
 def integer(value: object, name: str, *, low: int = 1) -> int:
-    """A whole number that is at least `low`."""
+    """A whole number that is at least `low`. Files hold one as an array of one real number."""
+    if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "iuf":
+        value = int(value.item()) if float(value.item()).is_integer() else value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be an integer; it is {value!r:.60}")
     if int(value) < low:

@@ -19,7 +19,7 @@ from extremal.protocols import Array
 LP_TOLERANCE = 1e-10
 """The tightest feasibility tolerance that HiGHS takes; the programs are scaled to size 1."""
 
-ACTIVE = 1e-7
+ACTIVE = (1e-7, 1e-12)
 """The slack, relative to the points' size, below which a constraint may carry a multiplier."""
 
 MOST_CORNERS = 2_000_000
@@ -131,11 +131,14 @@ class Polyhedron(ConvexSet):
         normals, offsets = self.normalised()
         bounds = np.zeros(len(z))
         for row, (point, near) in enumerate(zip(z, candidate, strict=True)):
-            active = offsets - normals @ near <= ACTIVE * (norm(point) + norm(near))
-            if active.any() and (length := norm(point - near)) > 0:
-                y, _ = nnls(normals[active].T, (point - near) / length)
-                margin = y @ (normals[active] @ point - offsets[active])
-                bounds[row] = margin / norm(y @ normals[active]) if margin > 0 else 0.0
+            # Seen from afar, faces seem active that are not, so the stricter choice is tried too.
+            for share in ACTIVE:
+                active = offsets - normals @ near <= share * (norm(point) + norm(near))
+                if active.any() and (length := norm(point - near)) > 0:
+                    y, _ = nnls(normals[active].T, (point - near) / length)
+                    margin = y @ (normals[active] @ point - offsets[active])
+                    if margin > 0:
+                        bounds[row] = max(bounds[row], margin / norm(y @ normals[active]))
         return bounds
 
     def _corners(self) -> Array | None:

@@ -5,7 +5,7 @@ What can be read in two ways is refused, with the line and the setting that deci
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from extremal.basics.disk import read_text
-from extremal.errors import InputError
+from extremal.errors import InputError, unknown
 from extremal.protocols import Array
 
 SNIFFED = 1000
@@ -21,6 +21,8 @@ SNIFFED = 1000
 
 _MISSING = re.compile(r"#?n/?a|null|none|#\w+/?0?[!?]|[-?]+", re.IGNORECASE)
 _WORD = re.compile(r"^[^\d\s+.,-]|[^\W\d_]{2}")
+_LABEL = re.compile(r"[^\W\d]|\d{4}-\d\d-\d\d")
+_VALUE = re.compile(rf"true|false|yes|no|pi|e|{_MISSING.pattern}", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None})
@@ -50,8 +52,9 @@ def read_delimited(
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
+    columns: Sequence[str] | None = None,
 ) -> Array:
-    """A row for each line of numbers, after any title and header."""
+    """A row for each line of numbers, after any title and header, and without any row names."""
     if decimal not in (None, ".", ",") or not isinstance(header, bool | None):
         raise InputError(f"{path}: decimal must be '.' or ',', and header true or false")
     if delimiter is not None and not (isinstance(delimiter, str) and len(delimiter) == 1):
@@ -67,6 +70,8 @@ def read_delimited(
         raise InputError(
             f"{path}: it has no row of numbers; line {lines[-1].number} is {lines[-1].text!r:.60}"
         )
+    if columns is not None:
+        reader.choose(columns, body[0])
     reader.decimal = decimal or reader.find_decimal(body)
     return reader.table(body)
 
@@ -98,7 +103,10 @@ def _delimiter(lines: list[_Line], decimal: str | None) -> str:
 class _Reader:
     def __init__(self, path: Path, delimiter: str, decimal: str | None) -> None:
         self.path, self.delimiter, self.decimal = path, delimiter, decimal
-        self.named = 0
+        self.names: list[str] = []
+        self.labelled = False
+        """Whether the first cell of each row is its name."""
+        self.chosen: list[int] | None = None
 
     def fault(self, line: _Line, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line.number}: {cause}")
@@ -106,28 +114,52 @@ class _Reader:
     def cells(self, line: _Line) -> list[str]:
         if self.delimiter == " ":
             text = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.eE+-]+[ij]\b)", r"\1", line.text)
-            return [cell.strip('"') for cell in text.split()]
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"(?!\S)|\S+', text)]
         try:
             (cells,) = csv.reader([line.text], delimiter=self.delimiter, skipinitialspace=True)
         except csv.Error as error:
             raise self.fault(line, str(error)) from None
         return [cell.strip() for cell in cells]
 
+    def wanted(self, cells: list[str]) -> list[tuple[int, str]]:
+        """The cells of a row that must be numbers, with their places from 1."""
+        places = range(self.labelled, len(cells)) if self.chosen is None else self.chosen
+        return [(k + 1, cells[k]) for k in places if k < len(cells)]
+
+    def choose(self, columns: Sequence[str], first: _Line) -> None:
+        """Read only the columns of these names."""
+        if isinstance(columns, str) or not columns or not all(isinstance(c, str) for c in columns):
+            raise InputError(f"{self.path}: columns must be a list of names; it is {columns!r:.60}")
+        if len(self.names) < len(self.cells(first)) - self.cells(first)[len(self.names) :].count(
+            ""
+        ):
+            raise self.fault(first, "columns are chosen by name, and no header names them all")
+        for name in columns:
+            if name not in self.names:
+                raise InputError(
+                    f"{self.path}: {unknown('column', name, filter(None, self.names))}"
+                )
+            if self.names.count(name) > 1:
+                raise InputError(f"{self.path}: several columns are named {name!r}")
+        self.chosen = list(map(self.names.index, columns))
+
     def body(self, lines: list[_Line], header: bool | None) -> list[_Line]:
         """The lines after the titles, which hold words and no numbers."""
         first = 0
         while header is not False and first < len(lines) and self._is_title(lines[first]):
             first += 1
-        if header and (not first or self._is_numbering(lines[first : first + 1])):
+        if header is not False and self._is_numbering(lines[first : first + 1], corner=True):
+            first += 1  # pandas, for a table whose columns have no names.
+        elif header and (not first or self._is_numbering(lines[first : first + 1])):
             first += 1
-        if header is not None or first == len(lines):
-            return lines[first:]
         body = lines[first:]
+        if not body:
+            return body
         rows = [self.cells(line) for line in body[:SNIFFED]]
-        names = self.cells(lines[first - 1]) if first else []
-        self.named = sum(map(bool, names))
-        if len(names) == len(rows[0]) > 1 and not names[0] and all(names[1:]):
-            raise self.fault(lines[first - 1], "the first column has no name; is it a row index?")
+        names = self.names = self.cells(lines[first - 1]) if first else []
+        self.labelled = self._has_row_names(body[:SNIFFED], rows, header)
+        if header is not None:
+            return body
         if self._is_numbering(body[:1]) and rows[1:] and all(re.search("[.,]", c) for c in rows[1]):
             raise self.fault(body[0], "these may be column numbers; set header = true or false")
         if self.delimiter == "," and self.decimal is None:
@@ -142,9 +174,38 @@ class _Reader:
             return words - numbers > 0
         return numbers == 0 and words > 0
 
-    def _is_numbering(self, lines: list[_Line]) -> bool:
+    def _is_numbering(self, lines: list[_Line], corner: bool = False) -> bool:
+        """Whether the line is 0, 1, 2, …; with `corner`, after an empty cell."""
         cells = self.cells(lines[0]) if lines else []
-        return len(cells) > 1 and cells == [str(k) for k in range(len(cells))]
+        return len(cells) > 1 and cells == [""] * corner + [
+            str(k) for k in range(len(cells) - corner)
+        ]
+
+    def _has_row_names(self, body: list[_Line], rows: list[list[str]], header: bool | None) -> bool:
+        """pandas and R leave the first name of the header empty, or out. Words name rows too."""
+        names, firsts = self.names, [row[0] for row in rows]
+        if len(rows[0]) < 2:
+            return False
+        if len(names) == len(rows[0]) and names[0] in ("", "Unnamed: 0") and all(names[1:]):
+            return True
+        words = all(
+            _LABEL.match(cell) and not _VALUE.fullmatch(cell) and parse_number(cell) is None
+            for cell in firsts
+        )
+        words = words and len(set(firsts)) == len(firsts)
+        if len(names) != len(rows[0]) - 1 or not rows[0][-1]:
+            return words
+        quoted = all(line.text.lstrip()[0] == '"' and line.text.count('"') == 2 for line in body)
+        counted = firsts == [str(k + 1) for k in range(len(rows))] and len(rows) > 1
+        if counted and not (quoted or header) and (self.delimiter == " " or len(names) == 1):
+            raise self.fault(
+                body[0],
+                "the first column may be R's row numbers; "
+                "if so set header = true, and if not remove the title",
+            )
+        if found := words or quoted or counted:
+            self.names = ["", *names]
+        return found
 
     def _check_one_column(self, body: list[_Line], names: int) -> None:
         """1,5 is two numbers, unless a single name or a leading zero suggests a decimal comma."""
@@ -159,7 +220,7 @@ class _Reader:
         marked = (line for line in body if ('"' if self.delimiter == "," else ",") in line.text)
         doubtful = None
         for line in marked:
-            for cell in (cell for cell in self.cells(line) if "," in cell):
+            for cell in (cell for _, cell in self.wanted(self.cells(line)) if "," in cell):
                 if self.delimiter == ";" or not _THOUSANDS.fullmatch(cell):
                     return ","
                 doubtful = doubtful or (line, cell)
@@ -171,7 +232,7 @@ class _Reader:
         return "."
 
     def table(self, body: list[_Line]) -> Array:
-        if self.decimal == ".":
+        if self.decimal == "." and not self.labelled and self.chosen is None:
             with suppress(ValueError):  # The usual file, at the speed of C.
                 separator = None if self.delimiter == " " else self.delimiter
                 texts = [line.text for line in body]
@@ -179,14 +240,18 @@ class _Reader:
                 if not np.isnan(table).any():
                     return table
         rows = [self.cells(line) for line in body]
-        while all(len(row) > max(self.named, 1) and not row[-1] for row in rows):
+        while all(
+            len(row) > max(sum(map(bool, self.names)) + self.labelled * (self.names[:1] == [""]), 1)
+            and not row[-1]
+            for row in rows
+        ):
             rows = [row[:-1] for row in rows]
         values = []
         for line, row in zip(body, rows, strict=True):
             if len(row) != len(rows[0]):
                 cause = f"it has {len(row)} cells, and line {body[0].number} has {len(rows[0])}"
                 raise self.fault(line, cause)
-            values.append([self._number(line, column, cell) for column, cell in enumerate(row, 1)])
+            values.append([self._number(line, column, cell) for column, cell in self.wanted(row)])
         numbers = np.array(values)
         return numbers if numbers.imag.any() else numbers.real.copy()
 

@@ -1,12 +1,15 @@
 """Problem files: TOML in which a table with a `type` calls that class with its other keys."""
 
 import inspect
+import re
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Literal, cast
+from typing import cast
 
 import attrs
+import numpy as np
 
 import extremal
 from extremal.basics.disk import PathLike, check_version, read_text
@@ -14,7 +17,7 @@ from extremal.convex.calculus import Minimum, Negated
 from extremal.convex.functions import Function
 from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError, unknown
-from extremal.files.arrays import names_in, read_array
+from extremal.files.arrays import kind_of, names_in, read_array
 from extremal.files.delimited import parse_number
 from extremal.protocols import AnyResult, Problem, is_problem
 from extremal.registry.discovery import Registry, default_registry
@@ -22,7 +25,17 @@ from extremal.registry.discovery import Registry, default_registry
 VERSION = 1
 MAX_BYTES = 16 << 20
 UNREADABLE = "\ufffd"
-FILE_KEYS = ("file", "name", "delimiter", "decimal", "header")
+FILE_KEYS: Mapping[str, type] = {
+    **dict.fromkeys(("file", "name", "delimiter", "decimal"), str),
+    "header": bool,
+    "columns": list,
+    "pages": bool,
+}
+DEEPEST = 64
+# Python's parser takes memory like the square of a key's length, so a long one is refused first.
+_LONG_KEY = re.compile(
+    rf"""(?<![\w-])(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEEPEST}}}"""
+)
 
 
 @attrs.frozen
@@ -57,12 +70,17 @@ def read_problem(path: PathLike, *, registry: Registry | None = None) -> Problem
 def read_document(path: Path, newest: int, keys: Iterable[str]) -> dict[str, object]:
     """A TOML file with a known `version`, which is 1 if left out, and no keys but these."""
     text = read_text(path, MAX_BYTES, otherwise="utf-8-sig")
+    if _LONG_KEY.search(text):
+        raise InputError(f"{path}: it is nested too deeply")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: it is not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: it is nested too deeply") from None
+    except ValueError:
+        raise InputError(f"{path}: a number in it has too many digits") from None
+    _check_sizes(path, document)
     if UNREADABLE in text and UNREADABLE in str(document):  # In a comment, it does no harm.
         lines = enumerate(text.split("\n"), 1)
         number = next(k for k, line in lines if UNREADABLE in line and line.lstrip()[0] != "#")
@@ -71,6 +89,17 @@ def read_document(path: Path, newest: int, keys: Iterable[str]) -> dict[str, obj
     for key in document.keys() - set(keys):
         raise InputError(f"{path}: {unknown('key', key, [*keys, 'version'])}")
     return document
+
+
+def _check_sizes(path: Path, value: object, depth: int = 0) -> None:
+    if depth > DEEPEST:
+        raise InputError(f"{path}: it is nested too deeply")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{path}: a number in it has too many digits")
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            if not isinstance(item, float):
+                _check_sizes(path, item, depth + 1)
 
 
 def flat_roles(using: Mapping[str, object]) -> dict[str, object]:
@@ -134,15 +163,37 @@ class Builder:
         for key, value in table.items():
             if key not in FILE_KEYS:
                 raise self.fault(where, unknown("key", key, FILE_KEYS))
-            if not isinstance(value, bool if key == "header" else str):
+            if not isinstance(value, FILE_KEYS[key]):
                 raise self.fault(f"{where}.{key}", f"{value!r:.60} is of the wrong type")
-        file, name, delimiter, decimal = (cast(str | None, table.get(key)) for key in FILE_KEYS[:4])
-        path = self.beside(str(file))
+        options = dict(table)
+        path, pages = self.beside(str(options.pop("file"))), options.pop("pages", None)
         self.sources.append(path)
-        if name is None and (key := where.rpartition(".")[2]) in names_in(path):
-            name = key
-        header, mark = cast(bool | None, table.get("header")), cast(Literal[".", ","], decimal)
-        return read_array(path, name, delimiter=delimiter, decimal=mark, header=header)
+        names, key = names_in(path), where.rpartition(".")[2]
+        if "name" not in options and key in names:
+            options["name"] = key
+            if key == "A" and "E" in names:
+                self._check_descriptor(path, where)
+        array = read_array(path, **options)  # type: ignore[arg-type]
+        if pages is None and array.ndim > 2 and kind_of(path) in (".mat", "octave"):
+            # MATLAB stacks matrices along the last axis, and NumPy along the first.
+            pages, stacked = array.shape[0] == array.shape[1], array.shape[-2] == array.shape[-1]
+            if pages == stacked:
+                raise self.fault(
+                    where,
+                    f"the matrices in an array of shape {array.shape} may be its pages A(:,:,k), "
+                    "or A(k,:,:); set pages = true or false",
+                )
+        return np.moveaxis(array, (0, 1), (-2, -1)) if pages and array.ndim > 2 else array
+
+    def _check_descriptor(self, path: Path, where: str) -> None:
+        """A with a square E is usually a model Eẋ = Ax + Bu, of which A alone is wrong."""
+        A, E = read_array(path, "A"), read_array(path, "E")
+        if E.shape == A.shape and not np.array_equal(E, np.eye(len(A))):
+            raise self.fault(
+                where,
+                f"{path.name} also holds a square E. If the model is E dx/dt = Ax + Bu, "
+                'divide A and B by E; if not, set name = "A"',
+            )
 
     def _construct(self, table: dict[str, object], where: str) -> object:
         cls = self._class(table.get("type"), where)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import Distribution, entry_points
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import attrs
 import pluggy
@@ -82,8 +82,9 @@ class Registry:
 
     def _call(self, hook: str, plugin: object, name: str, expected: type[Record]) -> list[Record]:
         """Call one plugin's hook alone, so that a fault is laid at the right door."""
-        others = self._manager.get_plugins() - {plugin}
-        answers: list[Iterable[object]] = self._manager.subset_hook_caller(hook, others)()
+        every: list[pluggy.HookImpl] = getattr(self._manager.hook, hook).get_hookimpls()
+        own = (each.function() for each in reversed(every) if each.plugin is plugin)
+        answers = [cast(Iterable[object], answer) for answer in own if answer is not None]
         records = []
         for record in (record for answer in answers for record in answer):
             if not isinstance(record, expected):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Final, Never, Protocol, TypeAlias
 
 import attrs
@@ -13,6 +15,8 @@ from extremal.errors import InputError
 from extremal.protocols import AnyResult, Solver
 
 ALL: Final = "all"
+MOST_RUNS = 100_000
+"""A study plans every run in memory before it starts."""
 
 
 class _Problem(Protocol):
@@ -62,12 +66,14 @@ class Study:
         time_limit: float = 60,
         reference: float = 10,
     ) -> None:
+        axes = _axis(problems, "problems"), _axis(solvers, "solvers"), _axis(seeds, "seeds")
+        varied = _axes(options, "options"), _axes(using, "using")
+        sizes = [*map(len, axes), *(len(values) for each in varied for values in each.values())]
+        check_size(math.prod(sizes))
         self.__attrs_init__(
-            _axis(problems, "problems"),
-            _axis(solvers, "solvers"),
-            _axes(options, "options"),
-            _axes(using, "using"),
-            tuple(inputs.integer(seed, "a seed", low=0) for seed in _axis(seeds, "seeds")),
+            *axes[:2],
+            *varied,
+            tuple(inputs.integer(seed, "a seed", low=0) for seed in axes[2]),
             inputs.positive(time_limit, "time_limit"),
             inputs.number(reference, "reference", low=0),
         )
@@ -80,12 +86,21 @@ def is_all(choice: object) -> bool:
     return isinstance(choice, str) and choice == ALL
 
 
+def check_size(runs: int) -> None:
+    """Refuse a study that could not be planned."""
+    if runs > MOST_RUNS:
+        raise InputError(f"a study may have {MOST_RUNS:,} runs, and this one has more; split it")
+
+
 def _axis(values: object, name: str) -> tuple[object, ...]:
     if isinstance(values, np.ndarray | np.generic):
         values = values.tolist()
     if isinstance(values, str | Mapping | type) or not isinstance(values, Iterable):
         return (values,)
-    listed = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+    listed = tuple(
+        value.item() if isinstance(value, np.generic) else value
+        for value in islice(values, MOST_RUNS + 1)
+    )
     if not listed:
         raise InputError(f"{name} must not be empty")
     return listed

@@ -5,7 +5,7 @@ hang or crash on either. So workers find out, in surveys, and this process touch
 """
 
 from collections.abc import Iterator, Mapping
-from itertools import product
+from itertools import islice, product
 
 import attrs
 
@@ -14,12 +14,14 @@ from extremal.registry.context import Context
 from extremal.registry.discovery import Registry
 from extremal.study.cases import Case, cases
 from extremal.study.fingerprint import fingerprint
-from extremal.study.grid import Study, is_all
+from extremal.study.grid import MOST_RUNS, Study, check_size, is_all
 from extremal.study.pools import Pool
 from extremal.study.rows import DECLINED, Plain, Row, Survey, listed
 from extremal.study.scoring import survey
 from extremal.study.store import Store
 from extremal.study.worker import Failure, Task
+
+MANY_SEEDS = 20
 
 
 @attrs.frozen(eq=False)
@@ -117,6 +119,11 @@ def check_names(study: Study, registry: Registry) -> None:
 
 def plan(study: Study, registry: Registry, surveyor: Surveyor) -> list[Run]:
     """The runs, ordered by problem, solver, parts, options and seed."""
+    if len(study.seeds) > MANY_SEEDS:  # One seed shows what "all" stands for, before all are drawn.
+        first = cases(attrs.evolve(study, seeds=study.seeds[:1]), registry)
+        check_size(
+            len(study.seeds) * sum(len(list(_solvers(study, c.cls, registry))) for (c,) in first)
+        )
     branches = [
         _Branch(seeded, solver, optional)
         for seeded in cases(study, registry)
@@ -130,7 +137,9 @@ def plan(study: Study, registry: Registry, surveyor: Surveyor) -> list[Run]:
             grown for b in branches for grown in (_grow(study, b, found[b]) if b in found else [b])
         ]
     _check_axes(study, surveys)
-    return [run for branch in branches for run in _runs(study, branch)]
+    runs = list(islice((run for branch in branches for run in _runs(study, branch)), MOST_RUNS + 1))
+    check_size(len(runs))
+    return runs
 
 
 def _solvers(study: Study, cls: type, registry: Registry) -> Iterator[tuple[object, bool]]:

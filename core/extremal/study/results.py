@@ -1,7 +1,7 @@
 """The table that a study gives, and its forms."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import attrs
@@ -13,7 +13,7 @@ from extremal.basics.text import printable
 from extremal.files.results import VERSION_KEY, write_rows
 from extremal.study.columns import HEADER, cells
 from extremal.study.rows import DECLINED, Plain, Row, listed
-from extremal.study.store import Store, open_store
+from extremal.study.store import open_store
 
 CSV_VERSION = 1
 
@@ -70,12 +70,13 @@ class Results:
 def read_results(store: PathLike) -> Results:
     """The latest study in a store. The runs that it has not finished are pending."""
     with open_store(Path(store), write=False) as kept:
-        return stored_results(kept)
+        return tabulated(*kept.latest())
 
 
-def stored_results(store: Store, reused: Collection[str] = ()) -> Results:
-    """The latest study of an open store, without the runs that "all" asked for in vain."""
-    title, planned = store.latest()
+def tabulated(
+    title: str, planned: Mapping[str, tuple[bool, Row]], reused: Collection[str] = ()
+) -> Results:
+    """The rows of a plan, without the runs that "all" asked for in vain."""
     rows = {
         key: row
         for key, (optional, row) in planned.items()

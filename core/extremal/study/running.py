@@ -10,17 +10,18 @@ import attrs
 from extremal.basics import inputs
 from extremal.basics.disk import PathLike
 from extremal.basics.progress import progress_bar
-from extremal.errors import ConvergenceWarning, InputError
+from extremal.errors import ConvergenceWarning, ExtremalError, InputError
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import REFERENCE
 from extremal.study.fingerprint import fingerprint
 from extremal.study.grid import Study
 from extremal.study.planning import Run, Surveyor, check_names, plan
 from extremal.study.pools import Pool, open_pool
-from extremal.study.results import Results, stored_results
+from extremal.study.results import Results, tabulated
 from extremal.study.rows import CRASHED, FAILED, TIMED_OUT, Row
-from extremal.study.scoring import Trial, consult_reference, score
+from extremal.study.scoring import Trial, consult_reference, describe_node, score
 from extremal.study.store import open_store
+from extremal.study.supervisor import STARTUP
 from extremal.study.versions import Versions, machine
 from extremal.study.worker import Failure, Task
 
@@ -52,29 +53,35 @@ def run_study(
         raise InputError("study must not be empty")
     for each in studies:
         check_names(inputs.instance(each, Study, "study"), registry)
-    versions = Versions(registry)
     with (
         open_pool(registry, workers, cluster) as pool,
         open_store(None if store is None else Path(store), write=True) as kept,
         progress_bar(progress, "running") as advance,
     ):
+        versions, home = _software(registry, None if cluster is None else pool)
         software = fingerprint(versions.of(record.name for record in registry.records()))
         surveyor = Surveyor(pool, kept, software)
         runs = _distinct(run for each in studies for run in plan(each, registry, surveyor))
         stored = kept.finished()
         due = {k: run for k, run in runs.items() if _is_due(run, stored.get(k), versions, retry)}
-        kept.begin(str(title), {k: (run.optional, run.row()) for k, run in runs.items()}, list(due))
+        planned = {k: (run.optional, run.row()) for k, run in runs.items()}
+        kept.begin(str(title), planned, list(due))
+        # Another study may use the store meanwhile, so this one keeps its own rows.
+        planned |= {k: (runs[k].optional, stored[k]) for k in runs.keys() - due.keys()}
         count = len(runs) - len(due)
         try:
-            for key, answer in pool.map(_tasks(due, _references(due.values(), registry, pool))):
-                kept.add(key, _row(due[key], answer, versions))
+            for key, answer in pool.map(
+                _tasks(due, _references(due.values(), registry, pool), cluster is not None)
+            ):
+                planned[key] = due[key].optional, _row(due[key], answer, versions, home)
+                kept.add(key, planned[key][1])
                 count += 1
                 if advance is not None:
                     advance(count / len(runs))
         except KeyboardInterrupt:
             message = f"the study was interrupted after {count} of {len(runs)} runs"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return stored_results(kept, reused=runs.keys() - due.keys())
+        return tabulated(str(title), planned, reused=runs.keys() - due.keys())
 
 
 def _distinct(planned: Iterable[Run]) -> dict[str, Run]:
@@ -117,7 +124,9 @@ def _references(runs: Iterable[Run], registry: Registry, pool: Pool) -> dict[str
     return dict(pool.map(tasks.items()))
 
 
-def _tasks(due: Mapping[str, Run], references: Mapping[str, object]) -> Iterator[tuple[str, Task]]:
+def _tasks(
+    due: Mapping[str, Run], references: Mapping[str, object], remote: bool
+) -> Iterator[tuple[str, Task]]:
     for key, run in due.items():
         row, limit = run.row(), run.study.time_limit
         reference = references.get(run.case.digest) if run.study.reference else None
@@ -131,14 +140,29 @@ def _tasks(due: Mapping[str, Run], references: Mapping[str, object]) -> Iterator
             kind=(row.family, row.problem, row.solver, *row.using.items()),
             reference=reference if isinstance(reference, bytes) else None,
         )
-        yield key, Task(score, (trial,), limit)
+        yield key, Task(score, (trial, remote), limit)
 
 
-def _row(run: Run, answer: object, versions: Versions) -> Row:
+def _software(registry: Registry, cluster: Pool | None) -> tuple[Versions, str]:
+    """The versions and the machine that runs will have: this one's, or those of a node."""
+    if cluster is None:
+        return Versions(registry), machine()
+    ((_, answer),) = cluster.map([(None, Task(describe_node, (), STARTUP))])
     if isinstance(answer, Failure):
-        answer = {**answer._asdict(), "machine": machine()}
-    row = attrs.evolve(run.row(), **cast(Mapping[str, object], answer))  # type: ignore[arg-type]
+        raise ExtremalError(f"a worker cannot tell its versions: {answer.reason}")
+    known, home = cast(tuple[dict[str, str], str], answer)
+    return Versions(registry, known), home
+
+
+def _row(run: Run, answer: object, versions: Versions, home: str) -> Row:
+    fields = (
+        {**answer._asdict(), "machine": home}
+        if isinstance(answer, Failure)
+        else dict(cast(Mapping[str, object], answer))
+    )
+    own = cast(Mapping[str, str], fields.pop("versions", {}))  # Nodes may differ from one another.
+    row = attrs.evolve(run.row(), **fields)
     names = run.names().union(*(names.split(", ") for names in row.used.values()))
     if row.error is not None:
         names.add(REFERENCE)
-    return attrs.evolve(row, versions=versions.of(names))
+    return attrs.evolve(row, versions={k: own.get(k, v) for k, v in versions.of(names).items()})

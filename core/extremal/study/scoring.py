@@ -5,25 +5,26 @@ import pickle
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
-import attrs
 import numpy as np
 
 from extremal.api import solve, verify
+from extremal.basics.quiet import silenced
 from extremal.capabilities import HasRows
 from extremal.errors import describe
 from extremal.protocols import AnyResult, Problem
 from extremal.registry.context import Context, run_solver
+from extremal.registry.discovery import Registry
 from extremal.registry.records import REFERENCE
 from extremal.registry.selection import select
 from extremal.result import Record, Status
 from extremal.study.cases import pack
 from extremal.study.rows import TIMED_OUT, UNVERIFIED, Survey
-from extremal.study.versions import machine
+from extremal.study.versions import Versions, machine
 from extremal.study.worker import Bench
-from extremal.testing.solvers import difference, disagreement
+from extremal.testing.solvers import CLAIMS, as_asked, difference, disagreement, options_of
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ def survey(
         return context.alternatives
 
     roles = {} if using is None else _undisturbed(bench, probe, time_limit)[0]
-    return Survey(_options(selected.instance), roles)
+    return Survey(options_of(selected.instance), roles)
 
 
 def consult_reference(bench: Bench, packed: bytes, time_limit: float) -> bytes | None:
@@ -64,6 +65,13 @@ def consult_reference(bench: Bench, packed: bytes, time_limit: float) -> bytes |
     subject = problem if rows is None else problem.take(rows)
     result = solve(subject, REFERENCE, time_limit=time_limit, registry=bench.registry)
     return pack(result, "the reference's result") if result.converged else None
+
+
+@cache
+def describe_node(bench: Bench) -> tuple[dict[str, str], str]:
+    """The versions of what is installed where this worker runs, and its machine."""
+    with silenced():
+        return Versions(Registry.discover()).installed(), machine()
 
 
 class Trial(NamedTuple):
@@ -81,11 +89,11 @@ class Trial(NamedTuple):
     reference: bytes | None
 
 
-def score(bench: Bench, trial: Trial) -> dict[str, object]:
+def score(bench: Bench, trial: Trial, remote: bool) -> dict[str, object]:
     """Warm up, time a run, and judge it. Returns fields of a `Row`."""
     problem: Problem[AnyResult] = pickle.loads(trial.problem)
     solver = select(bench.registry, "solver", problem, trial.solver, trial.options).instance
-    if trial.seed is not None and "seed" in _options(solver):
+    if trial.seed is not None and "seed" in options_of(solver):
         solver = select(bench.registry, "solver", problem, solver, {"seed": trial.seed}).instance
     run = partial(solve, problem, solver, using=trial.using, registry=bench.registry)
     if trial.kind not in bench.warm:
@@ -97,7 +105,7 @@ def score(bench: Bench, trial: Trial) -> dict[str, object]:
     result, seconds = _undisturbed(bench, timed, trial.time_limit)
     bench.allow(max(VERIFYING, trial.time_limit))
     problem = pickle.loads(trial.problem)  # The judge's copy, which no solver has touched.
-    status, reason = _verdict(problem, result, seconds, trial.time_limit)
+    status, reason = _verdict(problem, solver, result, seconds, trial.time_limit)
     return {
         "status": status,
         "reason": reason,
@@ -111,6 +119,7 @@ def score(bench: Bench, trial: Trial) -> dict[str, object]:
         "used": dict(result.used),
         "history": _thinned(result.history),
         "machine": machine(),
+        "versions": describe_node(bench)[0] if remote else {},
     }
 
 
@@ -127,17 +136,26 @@ def _undisturbed(bench: Bench, run: Callable[[], T], time_limit: float) -> tuple
 
 
 def _verdict(
-    problem: Problem[AnyResult], result: AnyResult, seconds: float, time_limit: float
+    problem: Problem[AnyResult],
+    solver: object,
+    result: AnyResult,
+    seconds: float,
+    time_limit: float,
 ) -> tuple[str, str]:
     if result.status is Status.TIME_LIMIT or seconds > time_limit:
         return TIMED_OUT, f"it took {seconds:.3g} s of the {time_limit:g} s allowed"
-    if not result.converged:
+    if result.status not in CLAIMS:
         return result.status.name.lower(), result.message
     try:
-        breaches = [str(item) for item in verify(problem, result).evidence if not item.ok]
+        breaches = [
+            str(item)
+            for item in verify(problem, as_asked(problem, solver, result)).evidence
+            if not item.ok
+        ]
     except Exception as error:
         breaches = [f"verify raised {describe(error)}"]
-    return UNVERIFIED if breaches else result.status.name.lower(), "; ".join(breaches)
+    remark = result.caveat if result.converged else result.message
+    return (UNVERIFIED, "; ".join(breaches)) if breaches else (result.status.name.lower(), remark)
 
 
 def _error(problem: Problem[AnyResult], result: AnyResult, reference: bytes | None) -> float | None:
@@ -173,8 +191,3 @@ def _thinned(history: tuple[Record, ...]) -> list[tuple[float, ...]]:
         spreads = (space(1, len(history), CURVE_POINTS) for space in (np.linspace, np.geomspace))
         history = tuple(history[k - 1] for k in np.unique(np.rint(list(spreads)).astype(int)))
     return [(int(r.iteration), float(r.value), float(r.certificate), r.seconds) for r in history]
-
-
-def _options(solver: object) -> list[str]:
-    cls = type(solver)
-    return [field.alias for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []

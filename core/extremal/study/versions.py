@@ -34,11 +34,14 @@ def is_stray(path: str) -> bool:
 
 
 class Versions:
-    """The versions of packages and plugins here. A plugin's ends in a digest of its source."""
+    """The versions of packages and plugins here. A plugin's ends in a digest of its source.
 
-    def __init__(self, registry: Registry) -> None:
+    `known` replaces some by those of the machine that does the work.
+    """
+
+    def __init__(self, registry: Registry, known: Mapping[str, str] | None = None) -> None:
         self._registry, self._records = registry, registry.records()
-        self._known: dict[str, str] = {}
+        self._known = dict(known or {})
         self._by_names: dict[frozenset[str], dict[str, str]] = {}
 
     def of(self, names: Iterable[str]) -> dict[str, str]:
@@ -57,6 +60,12 @@ class Versions:
         always = self.of(())
         same = all(self._version(label) == version for label, version in versions.items())
         return same and always.keys() <= versions.keys()
+
+    def installed(self) -> dict[str, str]:
+        """All that are not of one process alone, as a script's plugin is."""
+        strays = {f"plugin {r.plugin}" for r in self._records if is_stray(r.target)}
+        every = self.of(record.name for record in self._records)
+        return {label: version for label, version in every.items() if label not in strays}
 
     def _version(self, label: str) -> str:
         if label not in self._known:

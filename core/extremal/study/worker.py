@@ -13,8 +13,9 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
+from queue import SimpleQueue
 from types import ModuleType
-from typing import BinaryIO, Final, NamedTuple
+from typing import BinaryIO, Final, NamedTuple, cast
 
 from extremal.errors import ConvergenceWarning, DeclinedError, MissingDependencyError, describe
 from extremal.kit.compiler.events import listening
@@ -119,9 +120,11 @@ def main() -> None:
     tasks, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    requests: SimpleQueue[object] = SimpleQueue()
     threading.Thread(target=_follow, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=_listen, args=[tasks, requests], daemon=True).start()
     warnings.simplefilter("ignore", ConvergenceWarning)
-    bench = Bench(replies, _registry(pickle.loads(pickle.load(tasks))))
+    bench = Bench(replies, _registry(pickle.loads(cast(bytes, requests.get()))))
     watch = ExitStack()  # It lasts as long as the process.
     with suppress(Exception):  # Without numba, nothing compiles.
         watch.enter_context(
@@ -129,8 +132,8 @@ def main() -> None:
         )
     sys.meta_path.insert(0, bench)
     bench.send(DONE, None)
-    while tasks.peek(1):
-        time_limit, packed = pickle.load(tasks)
+    while True:
+        time_limit, packed = cast(tuple[float, bytes], requests.get())
         bench.begin(time_limit)
         try:
             task: Task = pickle.loads(packed)
@@ -138,11 +141,19 @@ def main() -> None:
         except (Exception, SystemExit, KeyboardInterrupt) as error:
             answer = failure(error)
         bench.send(DONE, answer)
-    os._exit(0)  # A thread that a plugin left behind must not keep the process.
+
+
+def _listen(tasks: BinaryIO, requests: SimpleQueue[object]) -> None:
+    """End, even in a hung run, when the pipe closes: it does with the supervisor, anywhere."""
+    try:
+        while True:
+            requests.put(pickle.load(tasks))
+    finally:
+        os._exit(0)
 
 
 def _follow(parent: int) -> None:
-    """End with the supervisor, even in the middle of a run that hangs."""
+    """A fork of the supervisor may hold the pipe open. Where there are forks, parents change."""
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

@@ -9,7 +9,16 @@ Registering an implementation is enough to have it checked. From pytest:
 From a shell, `extremal check` runs the same checks.
 """
 
+from extremal.testing.fields import unchecked_fields
 from extremal.testing.laws import Failure
 from extremal.testing.suite import Check, ConformanceError, Outcome, checks, samples
 
-__all__ = ["Check", "ConformanceError", "Failure", "Outcome", "checks", "samples"]
+__all__ = [
+    "Check",
+    "ConformanceError",
+    "Failure",
+    "Outcome",
+    "checks",
+    "samples",
+    "unchecked_fields",
+]

@@ -1,7 +1,7 @@
 """What the laws for every kind of implementation are stated with."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -11,6 +11,8 @@ from extremal.protocols import Array
 from extremal.registry.context import Context
 from extremal.registry.discovery import Registry
 from extremal.registry.records import REFERENCE
+
+T = TypeVar("T")
 
 
 class Measurement(NamedTuple):
@@ -46,8 +48,14 @@ class Trial:
     registry: Registry
     instance: object
     rng: np.random.Generator
-    remember: Callable[[Callable[[], object]], object]
-    """Computes the reference's answer for this sample, once for the whole suite."""
+    known: dict[str, object]
+    """What has been computed of this sample, for all implementations."""
+
+    def remember(self, name: str, compute: Callable[[], T]) -> T:
+        """Something of this sample, such as the reference's answer, computed once for the suite."""
+        if name not in self.known:
+            self.known[name] = compute()
+        return cast(T, self.known[name])
 
     def context(self) -> Context:
         """A fresh context, without any choice of parts."""

@@ -9,6 +9,7 @@ from extremal.convex.calculus import Conjugate
 from extremal.convex.functions import Function, Indicator
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.convex.space import Space
+from extremal.kit import lanes
 from extremal.numerics.linalg import relative
 from extremal.protocols import Array, Factory, Projection, Prox
 from extremal.registry.checked import shaped_like
@@ -19,18 +20,19 @@ from extremal.testing.laws import Measurement, Trial, distance, lengths, on_rows
 ACCURACY = 1e-9
 """The error allowed in a point, relative to the sizes of the argument and the answer."""
 
-SCALES = (1e-7, 1e-2, 1e2, 1e7)
+SCALES = (1e-7, 1e-4, 1e-2, 1e2, 1e4, 1e7)
+STEPS = np.geomspace(1e-6, 1e6, 7)
 ROWS = 12
-DIMENSIONS = (1, 2, 7)
+DIMENSIONS = (1, 2, 7, lanes.WIDTH + 3)
 
 
 def prox_laws(trial: Trial, f: Function) -> Iterator[Measurement]:
     """Optimality, Moreau's identity, agreement with the reference, and the laws of any map."""
     prox = cast(Factory[Function, Prox], trial.instance).bind(f, trial.context())
     for near, z in _batches(f.space, trial.rng):
-        step = np.exp(trial.rng.uniform(-2, 2, len(z))).reshape(-1, *[1] * f.space.ndim)
+        z, step = _with_steps(z, near, trial.rng)
         x = yield from _map_laws(prox, "prox", z=z, step=step)
-        size = lengths(z) + lengths(x) + lengths((z - x) / step)
+        size = lengths(z) + lengths(x)
         errors = _suboptimality(f, x[:near], ((z - x) / step)[:near], trial.rng)
         yield on_rows("the prox is optimal", errors, ACCURACY, z=z, step=step)
         if trial.has_reference("prox", f):
@@ -80,6 +82,15 @@ def _batches(space: Space, rng: np.random.Generator) -> Iterator[tuple[int, Arra
         yield len(near), np.concatenate([near, *far, np.zeros_like(z[:1])])
 
 
+def _with_steps(z: Array, near: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The batch with steps of about 1; then each of `STEPS`, at points of size 1 and its own."""
+    column = (-1, *[1] * (z.ndim - 1))
+    extreme = STEPS * rng.uniform(0.5, 2, len(STEPS))
+    some = rng.permutation(z[:near])[: len(STEPS)]
+    step = np.concatenate([np.exp(rng.uniform(-2, 2, len(z))), extreme, extreme])
+    return np.concatenate([z, some, some * STEPS.reshape(column)]), step.reshape(column)
+
+
 def _map_laws(
     apply: Callable[..., Array], what: str, **inputs: Array
 ) -> Generator[Measurement, None, Array]:
@@ -89,10 +100,11 @@ def _map_laws(
     changes = [lengths(copy - given) for copy, given in zip(copies, inputs.values(), strict=True)]
     yield on_rows("the inputs are left unchanged", np.max(changes, axis=0), 0, **inputs)
     yield on_rows("the answer is finite", np.where(np.isfinite(lengths(x)), 0, np.inf), 0, **inputs)
-    rows = ([values[k : k + 1].copy() for values in inputs.values()] for k in range(len(z)))
-    alone = np.concatenate([apply(*row) for row in rows])
-    errors = distance(x, alone, lengths(z) + lengths(x))
-    yield on_rows("a batch equals its single points", errors, ACCURACY, **inputs)
+    for cuts in (np.arange(1, len(z)), np.cumsum([2, lanes.WIDTH])):
+        pieces = zip(*(np.split(values.copy(), cuts) for values in inputs.values()), strict=True)
+        apart = np.concatenate([apply(*piece) for piece in pieces])
+        errors = distance(x, apart, lengths(z) + lengths(x))
+        yield on_rows("a batch equals its single points", errors, ACCURACY, **inputs)
     return x
 
 

@@ -1,10 +1,11 @@
-"""The laws of oracles, at the problem's starting point."""
+"""The laws of oracles, at the problem's start and away from it."""
 
 from collections.abc import Callable, Iterator
 from typing import cast
 
 import numpy as np
 
+from extremal.capabilities import HasHessian
 from extremal.numerics.linalg import length, relative
 from extremal.problems.descent.differentiable import Differentiable
 from extremal.protocols import AnyResult, Array, Factory, Oracle
@@ -12,11 +13,14 @@ from extremal.registry.checked import shaped_like
 from extremal.registry.records import REFERENCE
 from extremal.testing.laws import Measurement, Trial
 
-VALUE, GRADIENT, HESSIAN = 1e-10, 1e-6, 1e-4
+VALUE, GRADIENT, HESSIAN = 1e-10, 1e-6, 3e-5
 """The relative errors allowed. Finite differences reach them; a wrong formula does not."""
 
 SHORTFALL = 0.25
 """How far the slope of a Taylor remainder may lie below 2. A wrong derivative gives 1."""
+
+DISTANCES = (0.5, 2.0)
+"""How far from the start the laws are tried too, both ways, in units of its length."""
 
 STEPS = 0.5 ** np.arange(3, 30)
 
@@ -27,7 +31,25 @@ def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Me
     if start is None:
         return
     oracle = cast(Factory[object, Oracle], trial.instance).bind(problem, trial.context())
-    x = np.array(start)
+    yield from _laws_at(trial, problem, oracle, np.array(start))
+    for distance in DISTANCES:
+        move = distance * (length(start) or 1.0) * _unit(trial.rng.normal(size=np.shape(start)))
+        for x in (_towards(problem, start, move), _towards(problem, start, -move)):
+            yield from _laws_at(trial, problem, oracle, x)
+
+
+def _towards(problem: Differentiable[AnyResult], start: Array, move: Array) -> Array:
+    """A point on the way, well inside the region where the objective is finite."""
+    for share in 0.5 ** np.arange(40):
+        with np.errstate(all="ignore"):
+            if all(np.isfinite(problem.objective(start + k * share * move)) for k in (1, 1.25)):
+                return np.asarray(start + share * move)
+    return np.array(start)
+
+
+def _laws_at(
+    trial: Trial, problem: Differentiable[AnyResult], oracle: Oracle, x: Array
+) -> Iterator[Measurement]:
     d, e = (_unit(trial.rng.normal(size=x.shape)) * (length(x) or 1.0) for _ in range(2))
     where = f"at x = {x.tolist()}, along {d.tolist()}"
     point, direction = x.copy(), d.copy()
@@ -60,6 +82,13 @@ def oracle_laws(trial: Trial, problem: Differentiable[AnyResult]) -> Iterator[Me
     asymmetry = np.abs(np.vdot(action, e) - np.vdot(other, d))
     error = float(relative(asymmetry, (length(action) + length(other)) * length(d)))
     yield Measurement("the Hessian is symmetric", error, HESSIAN, where)
+
+    for scale in (1e-6, 1e6):
+        error = _difference(oracle.hessian_action(x, scale * d) / scale, action)
+        yield Measurement("the Hessian action is linear", error, HESSIAN, f"{where} times {scale}")
+    if isinstance(oracle, HasHessian):
+        error = _difference(oracle.hessian(x) @ d.ravel(), action.ravel())
+        yield Measurement("the Hessian has that action", error, HESSIAN, where)
 
     point += STEPS[10] * d  # An oracle that caches by identity now answers for the wrong point.
     oracle.gradient(point)

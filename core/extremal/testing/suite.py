@@ -58,7 +58,7 @@ class _Suite:
     seed: int
     only: str | None = None
     drawn: dict[str, Mapping[str, object]] = attrs.Factory(dict)
-    references: dict[int, object] = attrs.Factory(dict)
+    known: dict[int, dict[str, object]] = attrs.Factory(dict)
 
     def samples(self, cls: type) -> Iterator[tuple[str, object]]:
         for source in self.registry.samples:
@@ -91,13 +91,8 @@ class _Suite:
         return self.drawn[source.target]
 
     def trial(self, instance: object, name: str, subject: object) -> Trial:
-        def remember(compute: Callable[[], object]) -> object:
-            if id(subject) not in self.references:
-                self.references[id(subject)] = compute()
-            return self.references[id(subject)]
-
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
-        return Trial(self.registry, instance, rng, remember)
+        return Trial(self.registry, instance, rng, self.known.setdefault(id(subject), {}))
 
 
 @attrs.frozen

@@ -60,12 +60,7 @@ def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.H
 def _prepare(
     equation: Equation, method: Method, context: ex.Context
 ) -> tuple[Settings, Batch, Sweep, bool]:
-    H, J = Kernel.of(equation.prox_H, equation.H), Kernel.of(equation.prox_J, equation.J)
-    for kernel, name in ((H, "hamiltonian"), (J, "initial")):
-        if not kernel.has_value:
-            raise ex.PluginError(
-                f"the kernel for {name} must have a routine for the function's value"
-            )
+    H, J = _kernel(equation.prox_H, equation.H), _kernel(equation.prox_J, equation.J)
     batch = _allocate(equation, method, J.conjugated().has_value)
 
     def build(compiled: bool) -> tuple[Settings, Batch, Sweep, bool]:
@@ -74,6 +69,12 @@ def _prepare(
         return s, batch, loop, compiled
 
     return kit.compiled_if_possible(build, method.compiled, H.compilable and J.compilable, context)
+
+
+def _kernel(prox: ex.Prox, f: ex.Function) -> Kernel:
+    """A kernel without a routine for the value serves as a plain prox, beside f's own formula."""
+    kernel = Kernel.of(prox, f)
+    return kernel if kernel.has_value else Kernel.of(lambda z, step: prox(z, step), f)
 
 
 def _settings(

@@ -18,6 +18,8 @@ T = TypeVar("T")
 Steps: TypeAlias = Generator[Ask | tuple[Probe, Probe], Found | Stretch, T]
 
 MOST_PROBES = 2000
+MOST_UNRESOLVED = 8
+"""A search gives up after so many probes whose own gaps are too wide to close it."""
 MARGIN = 0.1
 """A new probe keeps this share of a stretch away from its ends."""
 OVERSHOOTS = (0.8, 0.5, 0.25, 0.95)
@@ -68,7 +70,7 @@ def least_value(ask: Ask, start: float, context: ex.Context) -> Steps[Outcome]:
     best = yield from _probe(ask)
     tried = [best]
     heap: list[tuple[float, int, float, Found, Found]] = []
-    time, sides, order = start, [best], count()
+    time, sides, order, unresolved = start, [best], count(), 0
     while start < ask.time:
         found = yield from _probe(ask._replace(time=time, level=best.upper, near=sides[0]))
         tried.append(found)
@@ -82,7 +84,8 @@ def least_value(ask: Ask, start: float, context: ex.Context) -> Steps[Outcome]:
         time = min(max(at, a + MARGIN * (b - a)), b - MARGIN * (b - a))
         closed = best.upper - least <= 2.4 * ask.tol * (abs(least) + ask.scale)
         hopeless = not a < time < b or math.isinf(found.upper) or len(tried) > MOST_PROBES
-        if closed or hopeless or context.halted:
+        unresolved += best.upper - found.lower > 2.4 * ask.tol * (abs(found.lower) + ask.scale)
+        if closed or hopeless or unresolved > MOST_UNRESOLVED or context.halted:
             break
     return _outcome(best, tried)
 

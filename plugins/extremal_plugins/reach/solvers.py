@@ -85,9 +85,11 @@ class _Options:
             piece = problem.take(np.arange(first, min(first + CHUNK, count)))
             with np.errstate(all="ignore"):
                 planned = planner(piece.points, piece.scales())
-            reason = context.halted or ex.Status.STALLED
-            result = piece.answer([plan for plan, _ in planned], tol=self.tol, otherwise=reason)
-            return attrs.evolve(result, iterations=max((spent for _, spent in planned), default=0))
+            most = max((spent for _, spent in planned), default=0)
+            short = ex.Status.ITERATION_LIMIT if most >= self.max_iter else ex.Status.STALLED
+            plans = [plan for plan, _ in planned]
+            result = piece.answer(plans, tol=self.tol, otherwise=context.halted or short)
+            return attrs.evolve(result, iterations=most)
 
         def chunks() -> Iterator[Iterate[None]]:
             yield Iterate(None, 0.0, math.inf, progress=0.0)

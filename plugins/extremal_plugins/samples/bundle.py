@@ -28,6 +28,16 @@ def functions(rng: np.random.Generator) -> dict[str, ex.Nonsmooth]:
         "tethered-ball": (farthest, ex.Ball()),
     }
     drawn = {name: ex.Nonsmooth(f, rng.normal(size=N), domain=C) for name, (f, C) in cases.items()}
+    tall, heights = rng.normal(size=(2, 19))
+
+    def peak(x: ex.Array) -> tuple[float, ex.Array]:
+        """A weighted 1-norm, in millionths."""
+        return 1e-6 * float(np.abs(tall * x - heights).sum()), 1e-6 * tall * np.sign(
+            tall * x - heights
+        )
+
+    drawn["many-small-kinks"] = ex.Nonsmooth(peak, np.zeros(19), domain=ex.Box(-1, 1))
+    drawn["one-far-kink"] = ex.Nonsmooth(lambda x: (abs(x[0] - 1e6) + 1e6, np.sign(x - 1e6)), [2e5])
     return drawn | {f"classic-{name.lower()}": classics()[name][0] for name in ("CB3", "Wolfe")}
 
 
@@ -44,6 +54,8 @@ def masters(rng: np.random.Generator) -> dict[str, ex.BundleMaster]:
         "spectral-radius": ex.BundleMaster(
             matrices, offsets, 0.9 * np.eye(2), radius=0.5, domain=ex.SpectralBall()
         ),
+        "long-step": ex.BundleMaster(1e-6 * slopes, 1e-6 * offsets, zero + 0.5, step=1e6),
+        "short-step": ex.BundleMaster(1e6 * slopes[:, :1], 1e6 * offsets, [-2], step=1e-6),
     }
 
 
@@ -58,4 +70,10 @@ def metrics(rng: np.random.Generator) -> dict[str, ex.Importance]:
         "pieces-on-a-box": (vectors, ex.Box(-1, [1, 2, 3])),
         "pieces-on-a-ball": (vectors, ex.Ball(2, 2, 0.5)),
     }
-    return {name: ex.Importance(P, offsets, C, which=[0, 1, 2]) for name, (P, C) in cases.items()}
+    plain = {name: ex.Importance(P, offsets, C, which=[0, 1, 2]) for name, (P, C) in cases.items()}
+    return plain | {
+        "few-rivals": ex.Importance(
+            1e6 * vectors, 1e6 * offsets, ex.Box(-1, 1), which=[5, 3], among=[0, 1, 3, 8]
+        ),
+        "all-lines": ex.Importance(1e-6 * vectors[:5, :1], 1e-6 * offsets[:5], ex.Box(-2, 1)),
+    }

@@ -28,6 +28,8 @@ def models(rng: np.random.Generator) -> dict[str, ex.Conic]:
 
     units = cp.Variable(3, integer=True, name="units")
     utility = cp.Maximize(rng.uniform(1, 2, 3) @ cp.log1p(units))
+    rates = cp.Variable(2, name="rates")
+    throughput = cp.Maximize(1e6 * cp.sum(cp.log(rates)))
     return {
         "maximum-entropy": ex.Conic(entropy),
         "maximum-entropy-by-cuts": ex.Conic(entropy, cones="linear"),
@@ -35,6 +37,9 @@ def models(rng: np.random.Generator) -> dict[str, ex.Conic]:
         "cobb-douglas": ex.Conic(cp.Problem(cp.Maximize(z), budget)),
         "geometric-box": ex.Conic(cp.Problem(cp.Maximize(cp.prod(side)), [walls <= 12])),
         "integer-utility": ex.Conic(cp.Problem(utility, [units >= 0, [2, 3, 4] @ units <= 13.5])),
+        "throughput-in-millions": ex.Conic(
+            cp.Problem(throughput, [[1, 3] @ rates <= 20]), accuracy=1e-7, cones="linear"
+        ),
     }
 
 

@@ -27,7 +27,7 @@ def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
         np.zeros(3),
         rng.normal(size=2),
     )
-    return {
+    plain = {
         "steady-state": steady_state,
         "smooth-in-a-box": on(ex.Box(-0.5, [0.5, 1, 2, np.inf])),
         "smooth-in-a-ball": on(ex.Ball()),
@@ -42,4 +42,19 @@ def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
             lambda x: A.T @ np.sinh(A @ x / 2 - b) / 2,
             rng.normal(size=4),
         ),
+    }
+
+    def bowl(n: int, length: float, height: float) -> ex.Smooth:
+        center, weights = rng.uniform(-1, 1, n), rng.uniform(1, 2, n)
+        return ex.Smooth(
+            lambda x: height * float(weights @ np.cosh(x / length - center)),
+            lambda x: height / length * weights * np.sinh(x / length - center),
+            np.full(n, 1.5 * length),
+        )
+
+    return plain | {
+        "one-variable": bowl(1, 1, 1),
+        "tall-bowl": bowl(19, 1, 1e6),
+        "wide-bowl": bowl(3, 1e6, 1e6),
+        "narrow-bowl": bowl(3, 1e-6, 1e-6),
     }

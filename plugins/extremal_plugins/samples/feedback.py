@@ -4,6 +4,8 @@ import numpy as np
 
 import extremal as ex
 
+LONG = 18
+
 
 def regulators(rng: np.random.Generator) -> dict[str, ex.LQR]:
     """Two examples of Fatkhullin and Polyak, and one problem for each extension."""
@@ -14,7 +16,7 @@ def regulators(rng: np.random.Generator) -> dict[str, ex.LQR]:
     identity = np.eye(3)
     A, B, C = near(np.eye(3, k=1) / 2 - identity), near(identity[:, 1:]), near(identity[1:])
     companion = [[0, 1, 0], [0, 0, 1], [-1, -1, -1]]
-    return {
+    plain = {
         "lqr-integrator": ex.LQR(0, 0.5, 1, 1, K0=3),
         "lqr-disconnected": ex.LQR(companion, [0, 0, 1], 1, 1, C=[5, 2, 1], K0=-0.1),
         "lqr-cross-term": ex.LQR(A, B, 1, 1, N=near(0 * B)),
@@ -24,6 +26,23 @@ def regulators(rng: np.random.Generator) -> dict[str, ex.LQR]:
         "lqr-discrete": ex.LQR(identity + A / 2, B, 1, 2, dt=0.5),
         "lqr-discrete-output": ex.LQR(identity + A / 2, B, 1, 2, C=C, N=near(0 * B), dt=0.5),
     }
+    Q, R, Sigma = (_definite(rng, n) for n in (3, 2, 3))
+    cross, chain = near(0 * B), np.eye(LONG, k=1) + np.eye(LONG, k=-1) - 2.5 * np.eye(LONG)
+    return plain | {
+        "lqr-weighted": ex.LQR(A, B, Q, R, N=cross, Sigma=Sigma),
+        "lqr-weighted-output": ex.LQR(A, B, Q, R, C=C, Sigma=Sigma, K0=near(np.zeros((2, 2)))),
+        "lqr-weighted-discrete": ex.LQR(identity + A / 2, B, Q, R, N=cross, Sigma=Sigma, dt=2),
+        "lqr-indefinite": ex.LQR(A, B, np.diag([1, 2, -0.2]), R, indefinite=True),
+        "lqr-large-units": ex.LQR(1e3 * A, B, 1e6 * Q, R, Sigma=1e6 * Sigma, K0=1e3 * B.T),
+        "lqr-small-units": ex.LQR(1e-3 * A, B, 1e-6 * Q, R, Sigma=1e-6 * Sigma),
+        "lqr-chain": ex.LQR(chain, np.eye(LONG, 1), np.diag(rng.uniform(1, 2, LONG)), 0.5),
+    }
+
+
+def _definite(rng: np.random.Generator, n: int) -> ex.Array:
+    """A full matrix with eigenvalues between 1 and 3."""
+    turn = np.linalg.qr(rng.normal(size=(n, n))).Q
+    return np.asarray(turn * rng.uniform(1, 3, n) @ turn.T)
 
 
 def unstable_plants(rng: np.random.Generator) -> dict[str, ex.StabilisingGain]:
@@ -33,4 +52,5 @@ def unstable_plants(rng: np.random.Generator) -> dict[str, ex.StabilisingGain]:
     return {
         "unstable-decentralised": ex.StabilisingGain(ex.LQR(A, B, 1, 1, C=B.T, pattern=np.eye(2))),
         "unstable-discrete": ex.StabilisingGain(ex.LQR(np.eye(3) + A / 2, B, 1, 1, C=B.T, dt=1)),
+        "unstable-scalar": ex.StabilisingGain(ex.LQR(1e6, -1e-3, 1, 1), guess=5),
     }

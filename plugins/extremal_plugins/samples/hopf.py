@@ -5,6 +5,8 @@ import numpy as np
 import extremal as ex
 
 POINTS, N = 10, 4
+MANY = 19
+"""More points, and more dimensions, than a block has lanes."""
 
 
 def equations(rng: np.random.Generator) -> dict[str, ex.HamiltonJacobi]:
@@ -26,7 +28,14 @@ def equations(rng: np.random.Generator) -> dict[str, ex.HamiltonJacobi]:
         "inward-box": (ex.Negated(ex.Norm(1)), front),
         "inward-ball": (ex.Negated(ex.Norm(2)), ex.Shifted(ex.Quadratic(A), center, -400)),
     }
-    return {name: ex.HamiltonJacobi(H, J, x, t) for name, (H, J) in pairs.items()}
+    plain = {name: ex.HamiltonJacobi(H, J, x, t) for name, (H, J) in pairs.items()}
+    wide, speed = rng.uniform(-10, 10, (MANY, MANY)), ex.Scaled(ex.Norm(2), 3)
+    return plain | {
+        "on-a-line": ex.HamiltonJacobi(speed, ex.Quadratic([[2.5]]), x[:1, :1], 0.4),
+        "wide-batch": ex.HamiltonJacobi(ex.Norm(1), square, wide, rng.uniform(0, 10, MANY)),
+        "tiny-front": ex.HamiltonJacobi(speed, ex.Quadratic(A), 1e-6 * x, 1e-6 * t),
+        "huge-front": ex.HamiltonJacobi(ex.Norm(1), ex.Quadratic(A), 1e6 * x, 1e6 * t),
+    }
 
 
 def unions(rng: np.random.Generator) -> dict[str, ex.ClosestPoint]:
@@ -38,4 +47,7 @@ def unions(rng: np.random.Generator) -> dict[str, ex.ClosestPoint]:
         "round-sets": ex.ClosestPoint([ellipsoid, ex.Ball(2, 0.5, 2)], z),
         "cornered-sets": ex.ClosestPoint([ex.Ball(1), ex.Box(1, 2), ellipsoid], z),
         "flat-sets": ex.ClosestPoint([ex.Simplex(), ex.HalfSpace(np.ones(N), -5)], z),
+        "intervals": ex.ClosestPoint([ex.Ball(2, 0.5, [-2]), ex.Ball(2, 1, [3])], z[-1:, :1]),
+        "tiny-balls": ex.ClosestPoint([ex.Ball(2, 1e-6), ex.Ball(3, 2e-6, 3e-6)], 1e-6 * z),
+        "huge-ball": ex.ClosestPoint(ex.Ball(2, 4e6, 1e5), 1e6 * rng.normal(size=(MANY, MANY))),
     }

@@ -16,6 +16,10 @@ def bases(rng: np.random.Generator) -> dict[str, ex.Pruning]:
         "twins-on-a-box": ex.Pruning(slopes, offsets, ex.Box(-1, 1)),
         "few-on-a-ball": ex.Pruning(slopes, offsets / 10, ex.Ball(), keep=2),
         "forms-without-loss": ex.Pruning(forms + forms.mT, 0, ex.Spectraplex()),
+        "lines-in-millions": ex.Pruning(
+            1e6 * rng.normal(size=(19, 1)), 1e6 * rng.normal(size=19), ex.Box(-3, 0.5), keep=2
+        ),
+        "tiny-planes": ex.Pruning(1e-6 * slopes, 1e-6 * offsets, ex.Ball(2, 3, 0.5)),
     }
 
 
@@ -29,6 +33,9 @@ def gates(rng: np.random.Generator) -> dict[str, ex.GateSynthesis]:
         "two-qubit-gates": ex.GateSynthesis(
             [*local, np.kron(X, X)], [1 / 3] * 4 + [1], step, 2, 20
         ),
+        "chosen-gates": ex.GateSynthesis(
+            [X, Z], 1e-6 * costs, 2 * step, 3, 4e-6, targets=[1j * X, 1j * Z]
+        ),
     }
 
 
@@ -40,4 +47,8 @@ def systems(rng: np.random.Generator) -> dict[str, ex.SwitchedLQ]:
         "one-mode": ex.SwitchedLQ(A[0], D[0], Sigma, 0.25, 8),
         "three-modes": ex.SwitchedLQ(A, D, Sigma, 0.25, 4),
         "three-modes-pruned": ex.SwitchedLQ(A, D, Sigma, 0.25, 4, keep=5),
+        "chosen-states": ex.SwitchedLQ(
+            1e3 * A[1:], 1e6 * D[1:], Sigma, 2e-4, 3, points=rng.normal(size=(2, 3))
+        ),
+        "scalar-modes": ex.SwitchedLQ([[[-1]], [[-2]]], [[[1]], [[3]]], [[0.2]], 0.1, 1),
     }

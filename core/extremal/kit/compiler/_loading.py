@@ -7,7 +7,8 @@ lanes calls none of that, so its cache skips the step. A miss compiles as usual.
 from collections.abc import Callable
 
 import numba
-from numba.core import caching, ccallback, runtime, sigutils
+from numba.core import caching, ccallback, runtime, sigutils, typing
+from numba.extending import register_jitable
 
 from extremal.kit.compiler._simd import Opaque
 
@@ -50,3 +51,18 @@ def c_function(
         code._cache = _quick_cache(entry)
     code.compile()
     return code
+
+
+def register(function: Callable[..., object], *, inline: bool) -> Callable[[], None]:
+    """Let compiled code call a plain function. What is returned makes numba compile it anew."""
+    register_jitable(error_model="numpy", forceinline=inline)(function)
+
+    def forget() -> None:
+        kinds = [
+            kind for known, kind in typing.templates.builtin_registry.globals if known is function
+        ]
+        for template in (template for kind in kinds for template in kind.templates):
+            template._impl_cache.clear()
+            template._compiled_overloads.clear()
+
+    return forget

@@ -108,9 +108,10 @@ def of_master(problem: BundleMaster, result: BundleMasterResult, tol: float) -> 
         # The multiplier is that of the Lagrangian which y minimises, or it is of no use.
         longest = 1e8 * radius / (length(slope) or 1.0)
         t = min(1 / result.multiplier if result.multiplier > 0 else np.inf, longest)
-        least = max(
-            _least(slope, center, t, problem.domain) - radius**2 / t / 2,
-            _least_within(slope, center, radius, problem.domain),
+        lagrangian = _least(slope, center, t, problem.domain) - radius**2 / t / 2
+        least = max(lagrangian, _least_within(slope, center, radius, problem.domain))
+        yield at_most(
+            "what the multiplier fails to prove", least - lagrangian, size, math.sqrt(tol)
         )
         yield at_most(
             "complementary slackness",

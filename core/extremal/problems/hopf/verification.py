@@ -151,16 +151,19 @@ def of_closest_points(
         inputs.shaped_as(getattr(result, name), (count,), f"the result's {name}")
     yield from claims(result)
     excess, least = np.full((2, count), np.inf)
+    strays = 0
     with np.errstate(all="ignore"):
         for rows in chunks(z):
             for index, C in enumerate(problem.sets):
                 named = result.nearest[rows] == index
                 excess[rows] = np.where(named, C.excess(result.x[rows]), excess[rows])
+                strays += np.sum(named & (result.candidates[index, rows] != result.x[rows]).any(1))
                 apart = _apart(C, z[rows], result.candidates[index, rows])
                 least[rows] = np.minimum(least[rows], apart)
         distance, size = norm(z - result.x), norm(z) + norm(result.x)
         outside = np.maximum(np.abs(result.value - distance), result.value - result.gap - least)
         found = [
+            Evidence("closest points that are not their set's candidate", strays, 0),
             at_most("excess over the set that is named nearest", excess, 1.0, MEMBERSHIP),
             at_most("relative gap in the distance", distance - least, size, SLACK * tol),
             at_most("relative width of the stated gap", np.abs(result.gap), size, SLACK * tol),
