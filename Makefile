@@ -3,7 +3,7 @@ VENV ?= .venv
 FAMILIES ?= hopf feedback maxplus pulses conic reach study
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint oldest bench
 
 demo: $(VENV)/.installed
 	$(BIN)/extremal study examples/studies/tour.toml --store tour-results
@@ -16,6 +16,13 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+# The tests, in an environment of its own with the lowest versions that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python -m pip install --quiet --editable '.[dev]' $$( \
+		sed '/^bench =/,$$d' pyproject.toml | grep -oE '"[a-z]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/"//; s/>=/==/')
+	$(VENV)-oldest/bin/python -m pytest
 
 # Every family runs, also after one fails. `make bench FAMILIES=feedback` runs one.
 bench: $(VENV)/.peers

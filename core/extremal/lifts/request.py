@@ -14,6 +14,7 @@ from extremal.api import solve
 from extremal.basics import inputs
 from extremal.basics.summary import Summarised
 from extremal.errors import InputError, unknown
+from extremal.lifts.cones import LINEAR
 from extremal.lifts.data import Lift, Size
 from extremal.lifts.functions import FUNCTIONS, Name, probes
 from extremal.lifts.probes import extreme
@@ -165,6 +166,10 @@ class LiftRequest(Summarised):
         yield Evidence(
             "errors in the status, the range or the stated errors", denied + misstated, 0
         )
+        allowed = {*LINEAR, *(() if self.cones == "linear" else ("second-order", "rotated"))}
+        allowed |= {"semidefinite"} if self.function == "logm" else set()
+        foreign = sum(cone.count for cone in lift.cones if cone.kind not in allowed)
+        yield Evidence("cones of kinds that were not asked for", foreign, 0)
         yield Evidence("stated error", max(lift.error, result.value), tol)
         yield Evidence("reach beyond the exact set", np.max(errors), min(lift.error, result.value))
         yield Evidence("depth of what is cut off the exact set", np.max(-errors), tol / 2)

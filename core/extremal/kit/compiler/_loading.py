@@ -13,15 +13,21 @@ from numba.extending import register_jitable
 from extremal.kit.compiler._simd import Opaque
 
 
-def _quick_cache(function: Callable[..., object]) -> Opaque:
+def _cache(function: Callable[..., object], quick: bool) -> Opaque:
     cache = caching.FunctionCache(function)
+    usual = cache.load_overload
 
     def load(signature: object, context: object) -> object:
-        runtime.rtsys.initialize(context)
-        return cache._load_overload(signature, context)
+        try:
+            if not (quick and hasattr(cache, "_load_overload")):
+                return usual(signature, context)
+            runtime.rtsys.initialize(context)
+            return cache._load_overload(signature, context)
+        except Exception:  # A damaged file is a miss, and what is then compiled replaces it.
+            cache.flush()
+            return None
 
-    if hasattr(cache, "_load_overload"):
-        cache.load_overload = load
+    cache.load_overload = load
     return cache
 
 
@@ -34,8 +40,8 @@ def python_function(
 ) -> Callable[..., object]:
     """Compile `entry` for one tuple of types, to be called from Python."""
     dispatcher = numba.njit(cache=cache, **options)(entry)
-    if cache and quick:
-        dispatcher._cache = _quick_cache(entry)
+    if cache:
+        dispatcher._cache = _cache(entry, quick)
     dispatcher.compile((kinds,))
     dispatcher.disable_compile()
     compiled: Callable[..., object] = dispatcher
@@ -48,7 +54,7 @@ def c_function(
     """Compile `entry`, which is code on lanes, to be called through its address."""
     code = ccallback.CFunc(entry, sigutils.normalize_signature(signature), {}, dict(options))
     if cache:
-        code._cache = _quick_cache(entry)
+        code._cache = _cache(entry, quick=True)
     code.compile()
     return code
 

@@ -18,7 +18,7 @@ from typing import ParamSpec, TypeVar, cast
 import numpy as np
 
 from extremal.errors import MissingDependencyError, PluginError, describe
-from extremal.kit.compiler.events import announce, listening
+from extremal.kit.compiler.events import announce, interruptible, listening
 from extremal.kit.compiler.sources import Sources
 from extremal.registry.selection import require
 
@@ -103,13 +103,13 @@ def _build(sources: Sources, attempt: Callable[[bool], T]) -> T:
 
     if sources in _failures:
         raise PluginError(_failures[sources])
-    with listening(on_pass=announce):
+    with listening(on_pass=announce), interruptible():
         try:
             try:
                 return attempt(sources.cacheable)
             except NumbaError:
                 raise
-            except Exception:  # No folder is writable, or a file of the cache is damaged.
+            except Exception:  # No folder is writable.
                 return attempt(False)
         except Exception as error:
             # numba nests its reports, with the cause innermost.
