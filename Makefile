@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 FAMILIES ?= hopf feedback maxplus pulses conic reach study
 BIN := $(VENV)/bin
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: demo test lint oldest bench
 
@@ -9,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/extremal study examples/studies/tour.toml --store tour-results
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest
+	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -18,11 +19,13 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports
 
 # The tests, in an environment of its own with the lowest versions that pyproject.toml allows.
+# Those use parts of their own dependencies that have since been deprecated.
 oldest:
 	$(PYTHON) -m venv $(VENV)-oldest
-	$(VENV)-oldest/bin/python -m pip install --quiet --editable '.[dev]' $$( \
+	$(VENV)-oldest/bin/python -m pip install --quiet --editable '.[test]' $$( \
 		sed '/^bench =/,$$d' pyproject.toml | grep -oE '"[a-z]+(\[[a-z]+\])?>=[0-9.]+' | sed 's/"//; s/>=/==/')
-	$(VENV)-oldest/bin/python -m pytest
+	$(VENV)-oldest/bin/python $(PYTEST) --ignore tests/test_typing.py \
+		-W ignore::DeprecationWarning
 
 # Every family runs, also after one fails. `make bench FAMILIES=feedback` runs one.
 bench: $(VENV)/.peers

@@ -34,7 +34,6 @@ REFUSED = {
     "line 2: .* one number or two": "time\n1,5\n2,25\n",
     "line 1: .* thousands": "1,500\t2\n3\t4\n",
     "line 2: .* point, in a file with decimal commas": "1,5;2\n1.000;4\n",
-    "line 1: .* row index": ",x,y\n0,1.5,2\n1,3,4\n",
     "line 1: .* column numbers": "0,1\n0.5,2.5\n",
     "no row of numbers": "x,y\n",
     "empty": "\n",

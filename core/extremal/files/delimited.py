@@ -157,13 +157,12 @@ class _Reader:
             return body
         rows = [self.cells(line) for line in body[:SNIFFED]]
         names = self.names = self.cells(lines[first - 1]) if first else []
-        self.labelled = self._has_row_names(body[:SNIFFED], rows, header)
-        if header is not None:
-            return body
-        if self._is_numbering(body[:1]) and rows[1:] and all(re.search("[.,]", c) for c in rows[1]):
-            raise self.fault(body[0], "these may be column numbers; set header = true or false")
-        if self.delimiter == "," and self.decimal is None:
+        if header is None and self.delimiter == "," and self.decimal is None:
             self._check_one_column(body[:SNIFFED], len(names))
+        self.labelled = self._has_row_names(body[:SNIFFED], rows, header)
+        numbered = header is None and self._is_numbering(body[:1])
+        if numbered and rows[1:] and all(re.search("[.,]", c) for c in rows[1]):
+            raise self.fault(body[0], "these may be column numbers; set header = true or false")
         return body
 
     def _is_title(self, line: _Line) -> bool:

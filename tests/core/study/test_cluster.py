@@ -1,8 +1,10 @@
 import socket
+from importlib import metadata
 
 import attrs
 import numpy as np
 import pytest
+import scipy
 from distributed import LocalCluster
 
 import extremal as ex
@@ -35,6 +37,15 @@ def test_rows_do_not_depend_on_where_they_ran(address):
     )
     assert here == there
     assert {row.status for row in there} == {"converged", "declined", "crashed"}
+
+
+def test_a_row_names_the_versions_of_its_node(address, tmp_path, monkeypatch):
+    (record := tmp_path / "scipy-0.1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: scipy\nVersion: 0.1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert metadata.version("scipy") == "0.1"
+    (row,) = run_study(Study("one-ball", "projection"), cluster=address).rows
+    assert row.versions["scipy"] == scipy.__version__
 
 
 @pytest.mark.parametrize("name", ["anisotropic", "two-fronts", "cornered-sets"])

@@ -216,8 +216,8 @@ class ClosedLoop:
         linear = max(abs(float(shares.sum())) / 2, ENTRYWISE * float(np.abs(shares).sum()))
         return max(length and length / (math.sqrt(self.size) or EPSILON * length), linear)
 
-    def second_look(self) -> tuple[float, Array | None]:
-        """The share of f that Newton's step expects to save, and any direction that bends down.
+    def second_look(self) -> tuple[float, float, Array]:
+        """The share of f that Newton's step expects to save; the least curvature and its direction.
 
         The true curvature may be far below the metric's, as along a valley or at a saddle.
         """
@@ -232,8 +232,8 @@ class ClosedLoop:
         curvatures, vectors = ritz(action, start, DIRECTIONS)
         curved = curvatures > FLAT * np.abs(curvatures).max()
         saving = float(np.sum((vectors[curved] @ g) ** 2 / curvatures[curved])) / 2
-        down = metric.forward(vectors[:1].reshape(1, *shape))[0] if curvatures[0] < -FLAT else None
-        return saving / (self.size or math.inf), down
+        flattest = metric.forward(vectors[:1].reshape(1, *shape))[0]
+        return saving / (self.size or math.inf), float(curvatures[0]), flattest
 
 
 class Loops:

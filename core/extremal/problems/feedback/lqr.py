@@ -21,6 +21,7 @@ from extremal.numerics.blas import one_blas_thread
 from extremal.numerics.linalg import norm
 from extremal.problems.feedback import constants, reading, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
+from extremal.problems.feedback.false_minima import refutation
 from extremal.problems.feedback.modes import check_modes, words
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.stabilising import StabilisingGain
@@ -238,23 +239,23 @@ class LQR(Summarised):
 
     def answer(self, K: Array, *, tol: float, otherwise: Status = Status.STALLED) -> LQRResult:
         """For solvers: the result for a gain. One that does not stabilise is UNSTABLE."""
-        loop, detail, falls = self.closed_loop(K), "", False
+        loop, detail, refuted = self.closed_loop(K), "", ""
         certificate = gradient_norm = math.inf
         if math.isfinite(loop.value):
             with np.errstate(all="ignore"):
                 certificate = loop.stationarity(loop.gradient * self.pattern)
                 gradient_norm = float(norm(np.ravel(loop.gradient * self.pattern)))
                 if certificate <= tol and not (self.is_state_feedback and self.plant.excited):
-                    saving, down = loop.second_look()
+                    saving, curvature, flattest = loop.second_look()
                     certificate = max(certificate, saving)
-                    falls = down is not None and self._falls(loop, down, tol)
+                    refuted = refutation(loop, curvature, flattest, tol)
         else:
             detail = loop.fault()
         status: Status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         if detail and status is Status.STALLED:
             status = Status.UNSTABLE
-        elif falls:
-            status, detail = Status.DEGENERATE, "it is a saddle or a maximum; start elsewhere"
+        elif refuted:
+            status, detail = Status.DEGENERATE, refuted
         elif certificate <= tol and not K[~self.pattern].any():
             status = Status.CONVERGED
         return LQRResult(
@@ -277,12 +278,6 @@ class LQR(Summarised):
     @property
     def _measures_all(self) -> bool:
         return np.array_equal(self.C, np.eye(len(self.A)))
-
-    def _falls(self, loop: ClosedLoop, direction: Array, tol: float) -> bool:
-        """Whether the cost is seen to fall along a direction whose length in the metric is 1."""
-        steps = (t * math.sqrt(loop.size) * direction for t in (3e-2, -3e-2, 1e-3, -1e-3))
-        least = loop.value - max(tol, 1e-9) * loop.size
-        return any(ClosedLoop(self.plant, loop.K + step).value < least for step in steps)
 
     def _with(self, **fields: object) -> LQR:
         other = copy.copy(self)

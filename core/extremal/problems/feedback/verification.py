@@ -77,6 +77,7 @@ def _of_cost(problem: LQR, result: LQRResult, tol: float) -> Iterator[Evidence]:
         (_saving(problem, K, here, step) for step in _steps(problem, K, here)), default=0.0
     )
     yield at_most("relative saving of a nearby gain", saving, size, SAVING * tol)
+    yield at_most("relative saving of a lower gain", _retreat(problem, K, here), size, SAVING * tol)
 
 
 def _of_loop(
@@ -204,4 +205,24 @@ def _saving(problem: LQR, K: Array, here: Cost, step: Array) -> float:
         saved = here.value - there.value - here.error - there.error
         if saved > best and cost(problem, K + t / 2 * step).value < here.value:
             best = saved
+    return best
+
+
+def _retreat(problem: LQR, K: Array, here: Cost) -> float:
+    """The most that shrinking the gain, or one entry, saves before the cost first rises.
+
+    At a very high gain the cost is so level that no short move shows its slope.
+    """
+    best, largest = 0.0, np.argsort(-np.abs(K), axis=None)[:WHOLE]
+    if problem.is_state_feedback and problem.plant.excited:
+        return best
+    for chosen in (True, *(np.arange(K.size).reshape(K.shape) == k for k in largest)):
+        for share in np.append(1 - NEARBY, 0.3 ** np.arange(1, 46)):
+            there = cost(problem, np.where(chosen, share * K, K))
+            doubt = here.error + there.error + 1e-12 * here.size
+            if not there.value <= here.value - best + 2 * doubt < math.inf:
+                break
+            best = max(best, here.value - there.value - doubt)
+            if _effort(problem, there, share * K * chosen) <= 1e-8 * here.size:
+                break
     return best

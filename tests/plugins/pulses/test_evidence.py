@@ -1,0 +1,48 @@
+"""A pulse does not depend on the unit of time, and one that achieves nothing is not silent."""
+
+import numpy as np
+import pytest
+import qutip
+
+import extremal as ex
+
+X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+
+
+@pytest.mark.parametrize("second", [1e-9, 1e4])
+def test_the_default_weights_suit_every_unit_of_time(second):
+    def design(unit):
+        drive = np.diag([1, 2**0.5], 1) + np.diag([1, 2**0.5], -1)
+        times = np.linspace(0, 6, 41) * unit
+        drift, guess = np.diag([0, 0, -2]) / unit, 0.25 / unit
+        problem = ex.StateTransfer(
+            drift,
+            [drive],
+            [1, 0, 0],
+            [0, 1, 0],
+            times,
+            forbidden=[2],
+            guess=guess,
+            bounds=4 * guess,
+        )
+        return ex.solve(problem)
+
+    usual, other = design(1), design(second)
+    assert other.value == pytest.approx(usual.value, rel=1e-6)
+    np.testing.assert_allclose(other.x * second, usual.x, atol=1e-3)
+
+
+def test_a_minimum_that_does_nothing_warns():
+    times = np.linspace(0, 1, 11)
+    problem = ex.StateTransfer(Z, [X], [1, 0], [0, 1], times, weight=50, guess=0.1)
+    with pytest.warns(ex.ConvergenceWarning, match="converged in vain.*does nothing"):
+        result = ex.solve(problem)
+    assert result.infidelity == pytest.approx(1)
+    assert result.caveat in result.message
+
+
+def test_a_target_on_other_subsystems_is_refused():
+    drive = qutip.tensor(qutip.sigmax(), qutip.qeye(3))
+    start, end = qutip.basis([2, 3], [0, 0]), qutip.basis([3, 2], [1, 1])
+    with pytest.raises(ex.InputError, match="target"):
+        ex.StateTransfer(0, [drive], start, end, [0, 1])
