@@ -104,6 +104,8 @@ def test_a_running_process_notices_such_a_change_too():
     assert compiled(caller, 1.0)(1.0) == 10
     settings.gain = 3.0
     assert compiled(caller, 1.0)(1.0) == 15
+    callee.__code__ = (lambda x: settings.gain + table[0] + x).__code__
+    assert compiled(caller, 1.0)(1.0) == 9
 
 
 def test_ctrl_c_within_llvm_ends_the_compilation_and_the_next_one_works():

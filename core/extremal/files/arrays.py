@@ -18,6 +18,7 @@ from extremal.protocols import Array
 
 TEXT = (".csv", ".tsv", ".txt", ".dat")
 SUFFIXES = (*TEXT, ".npy", ".npz", ".mat", ".mtx")
+_NO_NUMBER = re.compile(r"(?<!\S)(?![+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)(?!\S))\S+")
 
 
 def read_array(
@@ -124,7 +125,12 @@ def _read_matlab(path: Path, name: str | None) -> Array:
 def _read_matrix_market(path: Path) -> Array:
     from scipy.io import mminfo, mmread
 
-    text = read_text(path).lstrip().rstrip() + "\n"
+    # SciPy reads as much of a word as is a number of the declared kind, and ignores the rest.
+    header, _, body = read_text(path).strip().partition("\n")
+    body = re.sub(r"^\s*%.*$", "", body, flags=re.MULTILINE).lower().replace("d", "e")
+    if slip := _NO_NUMBER.search(body):
+        raise InputError(f"{path}: {slip[0]!r:.40} is not a number")
+    text = f"{re.sub('(?i)integer', 'real', header)}\n{body.strip()}\n"
     with reading(path):
         rows, columns, entries, *_ = mminfo(io.BytesIO(text.encode()))
         check_size(path, 8 * max(rows * columns, entries))

@@ -7,6 +7,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,7 +60,8 @@ def read_delimited(
         raise InputError(f"{path}: decimal must be '.' or ',', and header true or false")
     if delimiter is not None and not (isinstance(delimiter, str) and len(delimiter) == 1):
         raise InputError(f"{path}: delimiter must be one character; it is {delimiter!r}")
-    lines = list(_lines(read_text(path)))
+    text = read_text(path)
+    lines = list(_lines(text))
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?', lines[0].text)):
         delimiter, lines = delimiter or hint[1], lines[1:]
     reader = _Reader(path, delimiter or _delimiter(lines[-SNIFFED:], decimal), decimal)
@@ -70,6 +72,7 @@ def read_delimited(
         raise InputError(
             f"{path}: it has no row of numbers; line {lines[-1].number} is {lines[-1].text!r:.60}"
         )
+    reader.check_skipped(text.split("\n"), body)
     if columns is not None:
         reader.choose(columns, body[0])
     reader.decimal = decimal or reader.find_decimal(body)
@@ -100,12 +103,16 @@ def _delimiter(lines: list[_Line], decimal: str | None) -> str:
     return " "
 
 
+def _counts(cells: list[str], first: int) -> bool:
+    return cells == [str(first + k) for k in range(len(cells))]
+
+
 class _Reader:
     def __init__(self, path: Path, delimiter: str, decimal: str | None) -> None:
         self.path, self.delimiter, self.decimal = path, delimiter, decimal
         self.names: list[str] = []
-        self.labelled = False
-        """Whether the first cell of each row is its name."""
+        self.labelled = 0
+        """How many of the first cells of each row are its name."""
         self.chosen: list[int] | None = None
 
     def fault(self, line: _Line, cause: str) -> InputError:
@@ -148,9 +155,9 @@ class _Reader:
         first = 0
         while header is not False and first < len(lines) and self._is_title(lines[first]):
             first += 1
-        if header is not False and self._is_numbering(lines[first : first + 1], corner=True):
-            first += 1  # pandas, for a table whose columns have no names.
-        elif header and (not first or self._is_numbering(lines[first : first + 1])):
+        if (header is not False and self._names_by_numbers(lines[first : first + SNIFFED])) or (
+            header and (not first or self._is_numbering(lines[first : first + 1]))
+        ):
             first += 1
         body = lines[first:]
         if not body:
@@ -159,7 +166,7 @@ class _Reader:
         names = self.names = self.cells(lines[first - 1]) if first else []
         if header is None and self.delimiter == "," and self.decimal is None:
             self._check_one_column(body[:SNIFFED], len(names))
-        self.labelled = self._has_row_names(body[:SNIFFED], rows, header)
+        self.labelled = self._row_names(lines[first - 1].text, body[:SNIFFED], rows, header)
         numbered = header is None and self._is_numbering(body[:1])
         if numbered and rows[1:] and all(re.search("[.,]", c) for c in rows[1]):
             raise self.fault(body[0], "these may be column numbers; set header = true or false")
@@ -173,20 +180,46 @@ class _Reader:
             return words - numbers > 0
         return numbers == 0 and words > 0
 
-    def _is_numbering(self, lines: list[_Line], corner: bool = False) -> bool:
-        """Whether the line is 0, 1, 2, …; with `corner`, after an empty cell."""
+    def _is_numbering(self, lines: list[_Line]) -> bool:
+        """Whether the line is 0, 1, 2, …"""
         cells = self.cells(lines[0]) if lines else []
-        return len(cells) > 1 and cells == [""] * corner + [
-            str(k) for k in range(len(cells) - corner)
-        ]
+        return len(cells) > 1 and _counts(cells, 0)
 
-    def _has_row_names(self, body: list[_Line], rows: list[list[str]], header: bool | None) -> bool:
-        """pandas and R leave the first name of the header empty, or out. Words name rows too."""
+    def _names_by_numbers(self, lines: list[_Line]) -> bool:
+        """Whether the first line names the columns by numbers, as pandas and R may write it."""
+        if len(lines) < 2:
+            return False
+        names, *rows = map(self.cells, lines)
+        cornered = len(names) > 1 and not names[0] and all(names[1:])
+        indexed = _counts([row[0] for row in rows], 0) and (
+            cornered or (lines[0].text[0] == " " and len(names) == len(rows[0]) - 1)
+        )
+        quoted = lines[0].text.count('"') == 2 * len(names) and "," not in "".join(names)
+        bare = len(rows[0]) > len(names) or '"' not in lines[1].text
+        return indexed or (cornered and _counts(names[1:], 0)) or (quoted and bare)
+
+    def check_skipped(self, text: list[str], body: list[_Line]) -> None:
+        """Refuse a row of pandas that would pass for a blank line, or for a comment."""
+        kept, width = {line.number for line in body}, len(self.cells(body[0]))
+        for number in range(body[0].number - 1 or 1, len(text) + 1):
+            if number not in kept:
+                line = _Line(number, text[number - 1].strip())
+                if line.text == '""':
+                    raise self.fault(line, "cell 1 is empty")
+                cells = self.cells(line) if self.labelled and line.text[:1] in ("#", "%") else []
+                if len(cells) == width and parse_number(cells[-1]) is not None:
+                    raise self.fault(line, "this may be a row or a comment; rename or remove it")
+
+    def _row_names(
+        self, title: str, body: list[_Line], rows: list[list[str]], header: bool | None
+    ) -> int:
+        """pandas and R leave the first names of the header empty, or out. Words name rows too."""
         names, firsts = self.names, [row[0] for row in rows]
         if len(rows[0]) < 2:
-            return False
-        if len(names) == len(rows[0]) and names[0] in ("", "Unnamed: 0") and all(names[1:]):
-            return True
+            return 0
+        blank = len(list(takewhile(("", "Unnamed: 0").__contains__, names)))
+        if len(names) == len(rows[0]) and 0 < blank < len(names) and all(names[blank:]):
+            return blank
         words = all(
             _LABEL.match(cell) and not _VALUE.fullmatch(cell) and parse_number(cell) is None
             for cell in firsts
@@ -195,14 +228,18 @@ class _Reader:
         if len(names) != len(rows[0]) - 1 or not rows[0][-1]:
             return words
         quoted = all(line.text.lstrip()[0] == '"' and line.text.count('"') == 2 for line in body)
-        counted = firsts == [str(k + 1) for k in range(len(rows))] and len(rows) > 1
-        if counted and not (quoted or header) and (self.delimiter == " " or len(names) == 1):
+        counted = _counts(firsts, 1) and len(rows) > 1
+        numbers = all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
+        numbers = counted or (numbers and any("." in cell for row in rows for cell in row))
+        indexed = _counts(firsts, 0) and title.startswith(" ")
+        doubtful = numbers if self.delimiter == " " else counted and len(names) == 1
+        if doubtful and not (quoted or indexed or header):
             raise self.fault(
                 body[0],
                 "the first column may be R's row numbers; "
                 "if so set header = true, and if not remove the title",
             )
-        if found := words or quoted or counted:
+        if found := words or quoted or counted or indexed or doubtful:
             self.names = ["", *names]
         return found
 
@@ -240,7 +277,7 @@ class _Reader:
                     return table
         rows = [self.cells(line) for line in body]
         while all(
-            len(row) > max(sum(map(bool, self.names)) + self.labelled * (self.names[:1] == [""]), 1)
+            len(row) > max(sum(map(bool, self.names)) + self.names[: self.labelled].count(""), 1)
             and not row[-1]
             for row in rows
         ):

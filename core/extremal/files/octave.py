@@ -16,7 +16,26 @@ _FIELD = re.compile(r"^[#%] (\w+): (.*)$", re.MULTILINE)
 def variables(text: str) -> dict[str, str]:
     """The text of each variable by its name; none if this is not Octave's format."""
     parts = re.split(r"^[#%] name: (\S+)\n(?=[#%] type: )", text, flags=re.MULTILINE)
-    return dict(zip(parts[1::2], parts[2::2], strict=True))
+    found, inner = {}, 0
+    for name, body in zip(parts[1::2], parts[2::2], strict=True):
+        if not inner:
+            found[name] = body
+        inner += _children(body) - bool(inner)
+    return found
+
+
+def _children(text: str) -> int:
+    """The fields of a struct and the entries of a cell follow it, in the form of variables."""
+    fields = dict(_FIELD.findall(text))
+    kind = fields["type"].strip()
+    if kind.endswith("struct"):
+        sizes = [fields.get("length", "0")]
+    elif kind.endswith("cell"):
+        listed = re.sub(r"^[#%].*$", "", text, flags=re.MULTILINE).split()
+        sizes = listed or [fields.get(key, "0") for key in ("rows", "columns")]
+    else:
+        return 0
+    return math.prod(int(size) if size.strip().isdecimal() else 0 for size in sizes)
 
 
 def read_variable(path: Path, name: str, text: str) -> Array:
@@ -41,7 +60,8 @@ def _shaped(path: Path, kind: str, fields: dict[str, str], values: Array) -> Arr
         return values.reshape(1, 1)
     if kind == "range":
         first, last, step = values[:3]
-        count = math.floor((last - first) / step * (1 + 1e-15)) + 1
+        rounding = 4 * math.ulp(max(abs(first), abs(last))) / abs(step)
+        count = math.floor((last - first) / step + rounding) + 1
         check_size(path, 8 * count)
         return np.asarray(first + step * np.arange(count)[None])
     if kind == "matrix" and "ndims" in fields:

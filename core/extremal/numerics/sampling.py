@@ -6,7 +6,7 @@ import numpy as np
 
 from extremal.basics import Array
 
-FEWEST, MOST = 1 << 10, 1 << 18
+FEWEST, USUAL, MOST = 1 << 10, 1 << 14, 1 << 18
 MOST_NUMBERS = 1 << 25
 NOTICEABLE = 0.1
 """A feature counts if it stands out by this share of the range of its entry."""
@@ -18,14 +18,19 @@ def irregular(count: int) -> Array:
     return np.concatenate([[0.0], inner, [1.0]])
 
 
+def affordable(entries: int) -> int:
+    """How many samples to search for a short pulse in, if each has so many entries."""
+    return min(max(1 << (MOST_NUMBERS // 16 // entries).bit_length(), FEWEST), USUAL)
+
+
 def variation(function: Callable[[Array], Array], duration: float) -> float:
     """One over the longest time, on [0, duration], within which nothing comes and goes.
 
     That is about 1.6ω for a sine, and 2/w for a pulse of width w. A single jump does not count.
-    `function` gives an array for each of some times. A feature that is narrower than a thousandth
-    of the duration may be missed. The rate is infinite if no affordable sampling resolves it.
+    `function` gives an array for each of some times. A feature that is narrower than two samples
+    may be missed. The rate is infinite if no affordable sampling resolves it.
     """
-    count = FEWEST
+    count = affordable(function(np.zeros(1)).size)
     while duration > 0:
         values = function(duration * irregular(count)).reshape(count, -1)
         noise = 1e-9 * np.abs(values).max(axis=0) + 1e-14 * np.abs(values).max()

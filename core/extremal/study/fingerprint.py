@@ -2,6 +2,7 @@
 
 import enum
 import hashlib
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -13,6 +14,14 @@ import attrs
 import numpy as np
 
 from extremal.capabilities import HasFingerprint
+
+CACHING = ("functools", "numba", "jax")
+"""Their wrappers compute what the wrapped function does, and hold a state that comes and goes."""
+SPECIAL = re.compile(
+    r"__(call|post_init|getitem|getattr|iter|len|float|array|neg|abs"
+    r"|r?(add|sub|mul|truediv|matmul|pow))__"
+)
+"""The methods that Python calls by itself, and that no library writes into a class."""
 
 
 def fingerprint(value: object) -> str:
@@ -34,6 +43,7 @@ def _tokens(value: object, met: dict[int, object]) -> Iterator[bytes]:
     elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
+        yield np.ma.getmask(value).tobytes()
     elif id(value) in met:
         yield b"again %d" % list(met).index(id(value))
     else:
@@ -60,8 +70,9 @@ def _parts(value: object) -> list[object]:
     if attrs.has(cls := type(value)):
         names = (f.name for f in attrs.fields(cls) if f.init or f.eq)  # The rest are caches.
         return [cls, *(getattr(value, name) for name in names)]
-    if isinstance(wrapped := getattr(value, "__wrapped__", None), FunctionType):
-        return [wrapped]  # A compiled or cached function, whose own state comes and goes.
+    wrapped = getattr(value, "__wrapped__", None)
+    if isinstance(wrapped, FunctionType) and type(value).__module__.startswith(CACHING):
+        return [wrapped]
     try:
         recipe = value.__reduce_ex__(4)
     except TypeError:  # A lock or an open file holds no data.
@@ -85,17 +96,19 @@ def _parts_of_code(value: type | FunctionType | MethodType | CodeType | ModuleTy
         return [*name, value.__bases__, *_members(value)]
     names = list(dict.fromkeys(_names(value.__code__)))
     named = [*_captured(value), *map(value.__globals__.get, names)]
-    return [value.__code__, *named, *_through_modules(named, names, set())]
+    return [value.__code__, vars(value), *named, *_through_modules(named, names, set())]
 
 
 def _members(cls: type) -> Iterator[object]:
     """The constants and methods of a class, without those that Python and attrs generate."""
-    special = ("__call__", "__attrs_post_init__" if attrs.has(cls) else "__init__", "__post_init__")
+    setup = "__attrs_post_init__" if attrs.has(cls) else "__init__"
     for name, member in vars(cls).items():
-        if name in special or not name.startswith("__"):
+        if name == setup or SPECIAL.fullmatch(name) or not name.startswith("__"):
             yield name
             if isinstance(member, property):
                 yield member.fget
+            elif isinstance(member, staticmethod | classmethod):
+                yield member.__func__
             else:
                 yield member.func if isinstance(member, cached_property) else member
 

@@ -23,7 +23,12 @@ ACCURACY = 1e-9
 SCALES = (1e-7, 1e-4, 1e-2, 1e2, 1e4, 1e7)
 STEPS = np.geomspace(1e-6, 1e6, 7)
 ROWS = 12
-DIMENSIONS = (1, 2, 7, lanes.WIDTH + 3)
+DIMENSIONS = (1, 2, 7, lanes.WIDTH + 3, 131)
+MATRICES = ((1, 1), (3, 3), (4, 4), (2, 4), (5, 2))
+MANY = 263
+"""The points of the first batch, which is longer than any block that a loop is likely to have."""
+CLOSE = np.array([1e-2, 1e-4, 1e-6])
+"""How far points are tried from a kink or a boundary, relative to their size."""
 
 
 def prox_laws(trial: Trial, f: Function) -> Iterator[Measurement]:
@@ -56,6 +61,10 @@ def projection_laws(trial: Trial, C: ConvexSet) -> Iterator[Measurement]:
         yield on_rows("the projection is nearest", errors, ACCURACY, z=z)
         errors = distance(project(x.copy()), x, lengths(x))
         yield on_rows("the projection is idempotent", errors, ACCURACY, z=z)
+        for share in CLOSE:
+            close = x + share * (z - x)
+            errors = distance(project(close.copy()), x, size)
+            yield on_rows("points on a normal share a projection", errors, ACCURACY, z=close)
         inside = (x + np.roll(x, 1, axis=0)) / 2
         errors = distance(project(inside.copy()), inside, lengths(x) + np.roll(lengths(x), 1))
         yield on_rows("a point inside stays where it is", errors, ACCURACY, z=inside)
@@ -69,8 +78,8 @@ def projection_laws(trial: Trial, C: ConvexSet) -> Iterator[Measurement]:
 
 def _batches(space: Space, rng: np.random.Generator) -> Iterator[tuple[int, Array]]:
     """Batches of points, each with the number of its first rows that are of size about 1."""
-    shapes = [(n,) for n in DIMENSIONS] if space.ndim == 1 else [(1, 1), (3, 3), (4, 4), (2, 4)]
-    for shape in [space.shape] if space.shape else shapes:
+    shapes = [(n,) for n in DIMENSIONS] if space.ndim == 1 else MATRICES
+    for count, shape in enumerate([space.shape] if space.shape else shapes):
         if space.square and shape[0] != shape[1]:
             continue
         z: Array = rng.normal(size=(ROWS, *shape))
@@ -79,6 +88,7 @@ def _batches(space: Space, rng: np.random.Generator) -> Iterator[tuple[int, Arra
         ties = [np.sign(z[:2].real), np.round(z[2:4]), 3 * z[4:8], z[8:] / 5]
         near = np.concatenate([z, *ties])
         far = [scale * rng.permutation(near)[:3] for scale in SCALES]
+        far += [] if count else [2 * rng.normal(size=(MANY, *shape))]
         yield len(near), np.concatenate([near, *far, np.zeros_like(z[:1])])
 
 
@@ -87,8 +97,13 @@ def _with_steps(z: Array, near: int, rng: np.random.Generator) -> tuple[Array, A
     column = (-1, *[1] * (z.ndim - 1))
     extreme = STEPS * rng.uniform(0.5, 2, len(STEPS))
     some = rng.permutation(z[:near])[: len(STEPS)]
-    step = np.concatenate([np.exp(rng.uniform(-2, 2, len(z))), extreme, extreme])
-    return np.concatenate([z, some, some * STEPS.reshape(column)]), step.reshape(column)
+    # A norm's prox has a kink where the step equals an entry of the point, or its length.
+    flat = np.abs(z[0]).ravel()
+    kinks = np.outer([flat[0], flat.sum(), np.linalg.norm(flat)], 1 + np.append(CLOSE, -CLOSE))
+    sizes = np.resize([1, 1e-6, 1e3, 1e-6], kinks.size)
+    points = [z, some, some * STEPS.reshape(column), z[0] * sizes.reshape(column)]
+    steps = [np.exp(rng.uniform(-2, 2, len(z))), extreme, extreme, kinks.ravel() * sizes]
+    return np.concatenate(points), np.concatenate(steps).reshape(column)
 
 
 def _map_laws(
@@ -100,7 +115,7 @@ def _map_laws(
     changes = [lengths(copy - given) for copy, given in zip(copies, inputs.values(), strict=True)]
     yield on_rows("the inputs are left unchanged", np.max(changes, axis=0), 0, **inputs)
     yield on_rows("the answer is finite", np.where(np.isfinite(lengths(x)), 0, np.inf), 0, **inputs)
-    for cuts in (np.arange(1, len(z)), np.cumsum([2, lanes.WIDTH])):
+    for cuts in (np.arange(1, min(len(z), 8 * ROWS)), np.cumsum([2, lanes.WIDTH])):
         pieces = zip(*(np.split(values.copy(), cuts) for values in inputs.values()), strict=True)
         apart = np.concatenate([apply(*piece) for piece in pieces])
         errors = distance(x, apart, lengths(z) + lengths(x))

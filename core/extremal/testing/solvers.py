@@ -71,17 +71,20 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
             error = difference(single, values[[row]], values)
             yield Measurement("a batch equals its single points", error, limit, f"in row {row}")
     if verdict.ok and result.converged:
-        yield from _honesty(trial, problem, tol)
+        yield from _honesty(trial, problem, tol, result.iterations)
 
 
-def _honesty(trial: Trial, problem: Problem[AnyResult], tol: float) -> Iterator[Measurement]:
+def _honesty(
+    trial: Trial, problem: Problem[AnyResult], tol: float, iterations: int
+) -> Iterator[Measurement]:
     """A run that is cut short, or asked for more, may fall short. It must then say so."""
     solver = trial.instance
     cases: dict[str, tuple[object, float | None]] = {"time_limit=0": (solver, 0.0)}
-    for option, value in (("max_iter", 1), ("tol", max(tol / 30, TIGHTEST))):
+    nearly = max(5 * iterations // 6, 1)
+    for option, value in (("max_iter", 1), ("max_iter", nearly), ("tol", max(tol / 30, TIGHTEST))):
         if option in options_of(solver) and (option != "tol" or value < tol):
             changed = attrs.evolve(solver, **{option: value})  # type: ignore[misc]
-            cases[f"{option}={value:.3g}"] = changed, None
+            cases[f"{option}={value:g}"] = changed, None
     for name, (instance, time_limit) in cases.items():
         result = _run(trial, problem, instance, time_limit)
         if result.status in CLAIMS:

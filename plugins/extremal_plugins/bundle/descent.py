@@ -32,6 +32,9 @@ PROBE = 1 / 50
 MERGES = 10
 """Aggregations in a row of null steps, after which the step is halved."""
 
+UNPROVEN = 100
+"""A slope that could add up to this many tolerances beyond the radius is followed up."""
+
 PATIENCE = 100
 """Iterations without a gain in value or certificate, and five more per cut, that end a run."""
 
@@ -54,10 +57,11 @@ class Descent:
         proximity: Callable[[float, float], Proximity],
         tol: float,
         max_cuts: int,
+        start: ex.Array,
     ) -> None:
         self.problem, self.context, self.tol, self.max_cuts = problem, context, tol, max_cuts
         self.project = None if problem.domain is None else context.projection(problem.domain)
-        self.first = self._evaluate(problem.x0)
+        self.first = self._evaluate(start)
         self.center = self.best = self.steepest = self.probe = self.first
         self.cuts = Cuts.of(self.first)
         self.length = float(norm(self.first.point)) or 1.0
@@ -73,12 +77,32 @@ class Descent:
         mixture = dict.fromkeys(marks, 0.0) | cuts.mixture()
         evaluations, weights = stacked(mixture), np.array(list(mixture.values()))
         found = center.point, center.value, evaluations, weights
+        self.proof = evaluations[2], weights
         result = self.problem.answer(
             *found, tol=self.tol, project=self.project, otherwise=run.status
         )
         return attrs.evolve(
             result, detail=self.detail, iterations=run.iterations, history=run.history
         )
+
+    def units(self, result: ex.NonsmoothResult) -> ex.Array | None:
+        """For each coordinate, the way in which f could change by its value along it alone.
+
+        None if the result's proof would also hold that far out, or the domain cannot be stretched.
+        """
+        domain, (slopes, weights) = self.problem.domain, self.proof
+        steepest = np.abs(slopes).max(axis=0)
+        ways = np.maximum(
+            abs(result.value) / np.where(steepest > 0, steepest, np.inf), result.radius
+        )
+        x, slope = result.x.ravel(), weights @ slopes
+        if isinstance(domain, ex.Box):
+            ahead = np.clip(x - np.sign(slope) * ways, domain.lower, domain.upper) - x
+            ways = np.maximum(np.minimum(ways, domain.upper - domain.lower), result.radius)
+        else:
+            ahead = ways * (domain is None)
+        unproven = norm(slope * ahead) > UNPROVEN * self.tol * self.size
+        return ways if unproven else None
 
     def _iterates(self) -> Iterator[Iterate[State]]:
         x0 = self.problem.x0

@@ -11,6 +11,7 @@ from extremal.kit import inputs
 from extremal.kit.options import Count, Positive, Share, checked
 from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
+from extremal_plugins.bundle.units import minimise
 
 MOST_CUTS = 300
 
@@ -30,7 +31,11 @@ class _Bundle:
         proximity: Callable[[float, float], Proximity],
     ) -> ex.NonsmoothResult:
         max_cuts = self.max_cuts or min(2 * problem.x0.size + 20, MOST_CUTS)
-        return Descent(problem, context, proximity, self.tol, max_cuts).run(self.max_iter)
+
+        def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
+            return Descent(task, context, proximity, self.tol, max_cuts, start)
+
+        return minimise(problem, descent, self.max_iter)
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from extremal import Array
 from extremal.kit import Mask
@@ -19,6 +20,9 @@ from extremal_plugins.conic.scaling import Frame
 
 CANCELLED = 1e-7
 """A ray is exact for data that differ by this share of each entry."""
+
+LINEAR = 1e-12
+"""The same for linear constraints, on which a ray can be polished."""
 
 MARGIN = 0.05
 """More than the error of the polyhedra that cuts start from."""
@@ -40,15 +44,42 @@ def _cleaned(ray: Array, units: Array) -> Iterator[Array]:
         yield np.where(size > level * np.max(size, initial=0), ray, 0.0)
 
 
+def _polished(M: Sparse, v: Array, free: Array, signed: Array) -> Array | None:
+    """v with its `free` entries changed a little, so that Mv is 0, or ≥ 0 in the `signed` rows."""
+    start, held = v, np.zeros(M.shape[0], bool)
+    for _ in range(6):
+        terms = times(abs(M), np.abs(v))
+        shares = times(M, v) / np.where(terms > 0, terms, 1)
+        if not (wrong := np.where(signed, -shares, np.abs(shares)) > LINEAR).any():
+            return v if np.allclose(v, start, rtol=5 * CANCELLED, atol=0) else None
+        held |= wrong | ((signed == 0) & (terms > 0))
+        rows = sparse.diags_array(1 / terms[held]) @ M[held] @ sparse.diags_array(v * free)
+        v = v * (1 - free * lsqr(rows, shares[held], atol=1e-10, btol=1e-10)[0])
+    return None
+
+
+def _kinds(program: ConeProgram) -> tuple[Array, Array]:
+    """1 for each linear row; and for each inequality."""
+    linear, signed = np.zeros((2, len(program.b)))
+    for cone, (flat, sided) in program.blocks(linear, signed):
+        flat[:], sided[:] = cone.linear, cone.kind == "nonnegative"
+    return linear, signed
+
+
 def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
     """y without its noise, if it then lies in the dual cone, and has Aᵀy = 0 and bᵀy < 0."""
+    linear, _ = _kinds(program)
     for guess in _cleaned(y, 1 / frame.rows):
         y = program.into_dual(guess)
         terms = abs(program.A).T @ np.abs(y)
         error = np.max(np.abs(times(csr(program.A.T), y)) / np.where(terms > 0, terms, 1))
         margin = -program.b @ y / (np.abs(program.b) @ np.abs(y) or 1.0)
         if error <= CANCELLED and margin > max(10 * error, 1e-12):
-            return y
+            # Nearly parallel constraints meet far out, so a linear sum must cancel to rounding.
+            plain = abs(program.A).T @ (np.abs(y) * (1 - linear)) == 0
+            exact = _polished(csr(program.A.T)[plain], y, linear, np.zeros(plain.sum()))
+            if exact is not None:
+                return exact
     return None
 
 
@@ -56,13 +87,25 @@ def ray(program: ConeProgram, d: Array, frame: Frame) -> Array | None:
     """d without its noise, if then Ad lies in the cones and cᵀd < 0."""
     for guess in _cleaned(d, frame.columns):
         falls = program.c @ guess < -10 * CANCELLED * np.abs(program.c) @ np.abs(guess)
-        if falls and _recedes(program, guess):
-            return guess
+        if falls and (exact := _receding(program, guess)) is not None:
+            return exact
     return None
 
 
-def _recedes(program: ConeProgram, d: Array) -> bool:
-    return program.excess(times(program.A, d), times(abs(program.A), np.abs(d))) <= CANCELLED
+def _receding(program: ConeProgram, d: Array) -> Array | None:
+    """d, polished on the linear rows, if Ad lies in the cones."""
+    if program.excess(times(program.A, d), times(abs(program.A), np.abs(d))) > CANCELLED:
+        return None
+    linear, signed = _kinds(program)
+    return _polished(program.A[linear > 0], d, np.ones(len(d)), signed[linear > 0])
+
+
+def is_loose(program: ConeProgram, x: Array, y: Array) -> bool:
+    """Whether the multipliers leave some variable a slope, which far out may add up without end."""
+    left = np.abs(program.c - times(csr(program.A.T), y))
+    unheld = left > 0.1 * (np.abs(program.c) + abs(program.A).T @ np.abs(y))
+    cheapest = np.min(np.abs(program.c), where=program.c != 0, initial=np.inf)
+    return bool((unheld & ((program.c != 0) | (left * np.abs(x) > 1e-3 * cheapest))).any())
 
 
 def infeasibility(program: ConeProgram) -> ConeProgram:
@@ -183,7 +226,7 @@ def _gains(rows: Sparse, fixed: Mask, rising: Mask, backend: Backend) -> tuple[M
     found, gained = backend.solve(ConeProgram(c, 0, A, b, cones)), np.zeros(len(fixed), dtype=bool)
     if found.claim == "solved" and found.x is not None:
         for d in _cleaned(found.x[:n], np.ones(n)):
-            if _recedes(cone, d * frame.columns):
+            if (exact := _receding(cone, d * frame.columns)) is not None:
                 gained[rising] = times(G, d)[held:] > 0.5
-                return (gained, d * frame.columns) if gained.any() else None
+                return (gained, exact) if gained.any() else None
     return None

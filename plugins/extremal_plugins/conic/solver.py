@@ -165,6 +165,9 @@ class _Run:
             result = self._answer(step)
             if result.converged and result.multipliers is not None:
                 result = self._polished(result, steps)
+                loose = rays.is_loose(self.original, result.point, np.asarray(result.multipliers))
+                if loose and self._endless(None) is ex.Status.UNBOUNDED:
+                    yield self.nothing, ex.Status.UNBOUNDED
             yield result, step.status
         if (verdict := self._endless(ray)) is not None:
             yield self.nothing, verdict

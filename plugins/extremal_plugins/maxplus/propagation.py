@@ -90,9 +90,8 @@ class Propagate:
                 mode = np.argmin(np.isfinite(costs)) // len(function)
                 details.append(f"the flow of mode {mode} blows up in step {function.steps + 1}")
                 yield attrs.evolve(_iterate(problem, function), status=ex.Status.UNBOUNDED)
-            pruned = prune(
-                ex.Pruning(system.slopes(matrices), costs, system.domain, keep=problem.keep)
-            )
+            slopes = system.slopes(matrices) * system.units(matrices)
+            pruned = prune(ex.Pruning(slopes, costs, system.domain, keep=problem.keep))
             if not pruned.converged:
                 details += [] if context.halted else [f"pruning failed: {pruned.message}"]
                 return

@@ -18,12 +18,14 @@ from extremal.kit.reach import Plan
 from extremal_plugins.reach.engine import Engine, Shape
 from extremal_plugins.reach.probing import Ask, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
-from extremal_plugins.reach.units import rescaled, restored
+from extremal_plugins.reach.units import half_widths, rescaled, restored
 
 R = TypeVar("R", ex.ReachResult, ex.MinimumTimeResult)
 Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
 """From points and their scales, to a plan and a count of iterations for each."""
 
+LEEWAY = 2e-3
+"""The share of a half-width of the target to which a point is solved again."""
 CHUNK = 256
 """The points that one thread takes at a time."""
 MOST_BYTES = 2 << 30
@@ -117,24 +119,64 @@ class _Options:
 class NearestPoint(_Options):
     """Wolfe's method on the set of end states, on grids that are refined until the gap closes.
 
-    Its projections have the roles "controls", "target" and "disturbances".
+    Its projections have the roles "controls", "target" and "disturbances". Points whose end breaks
+    a narrow limit of the target are solved again, in units that suit the limits.
     """
 
     def solve(self, problem: ex.Reach, context: ex.Context) -> ex.ReachResult:
-        probers = self._probers(problem, context)
+        ask = Ask(problem.horizon, self.tol, 1.0)
+        planner = partial(self._plans, problem, self._probers(problem, context), context, ask)
+        result = self._solve(problem, context, planner)
+        again = problem.undecided(result.value, result.terminal) & result.point_converged
+        if not again.any() or context.halted:
+            return result
+        plans, rows = result.plans(), np.flatnonzero(again)
+        try:
+            better = self._decided(problem.take(rows), [plans[row] for row in rows], context)
+            for row, plan in zip(rows, better, strict=True):
+                plans[row] = plan
+        except KeyboardInterrupt:
+            context.halt(ex.Status.INTERRUPTED)
+        whole = problem.answer(plans, tol=self.tol, otherwise=context.halted or result.status)
+        return attrs.evolve(whole, iterations=result.iterations, history=result.history)
 
-        def planner(x: ex.Array, scales: ex.Array) -> list[tuple[Plan, int]]:
-            asks = [Ask(problem.horizon, self.tol, scale) for scale in scales.tolist()]
-            by_target = [
-                together([least_value(ask, problem.after, context) for ask in asks], x, prober)
-                for prober in probers
-            ]
-            return [
-                _plan(min(own, key=lambda each: each.best.upper), own, probers[0])
-                for own in zip(*by_target, strict=True)
-            ]
+    def _decided(self, some: ex.Reach, rough: list[Plan], context: ex.Context) -> list[Plan]:
+        """Plans with a control that keeps the limits, or with a proof that none does."""
+        scaled, units = rescaled(some, half_widths(some))
+        leeway = LEEWAY * (units[0] if scaled is some else 1.0)
+        ask = Ask(some.horizon, self.tol, 1.0, level=0.0, enough=leeway)
+        probers, scales = self._probers(scaled, context), np.full(len(rough), leeway / self.tol)
+        with np.errstate(all="ignore"):
+            planned = self._plans(scaled, probers, context, ask, scaled.points, scales)
+        sharp = [restored(plan, units) for plan, _ in planned]
+        mixed = [old._replace(proof=new.proof) for old, new in zip(rough, sharp, strict=True)]
+        steered = [new._replace(proof=old.proof) for old, new in zip(rough, sharp, strict=True)]
+        best = list(rough)
+        for plans in (steered, mixed, sharp):
+            found = some.answer(plans, tol=self.tol)
+            settled = found.point_converged & ~some.undecided(found.value, found.terminal)
+            for row in np.flatnonzero(settled):
+                best[row] = plans[row]
+        return best
 
-        return self._solve(problem, context, planner)
+    def _plans(
+        self,
+        problem: ex.Reach,
+        probers: list[Prober],
+        context: ex.Context,
+        ask: Ask,
+        x: ex.Array,
+        scales: ex.Array,
+    ) -> list[tuple[Plan, int]]:
+        asks = [ask._replace(scale=scale) for scale in scales.tolist()]
+        by_target = [
+            together([least_value(each, problem.after, context) for each in asks], x, prober)
+            for prober in probers
+        ]
+        return [
+            _plan(min(own, key=lambda each: each.best.upper), own, probers[0])
+            for own in zip(*by_target, strict=True)
+        ]
 
 
 @attrs.frozen(kw_only=True)

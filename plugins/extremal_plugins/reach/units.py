@@ -1,6 +1,7 @@
-"""A minimum-time problem in other units of its states, which leave the times as they are."""
+"""A problem in other units of its states, which leave times and controls as they are."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +10,11 @@ import extremal as ex
 from extremal import kit
 from extremal.kit.reach import Plan
 
+P = TypeVar("P", ex.Reach, ex.MinimumTime)
 SCALABLE = (ex.Box, ex.Ellipsoid, ex.HalfSpace, ex.Polyhedron)
 
 
-def rescaled(problem: ex.MinimumTime, units: ex.Array) -> tuple[ex.MinimumTime, ex.Array]:
+def rescaled(problem: P, units: ex.Array) -> tuple[P, ex.Array]:
     """The problem in the states x/units, and those units. A round target needs one for all."""
     if not all(type(target) in SCALABLE for target in problem.targets):
         return problem, np.full(len(units), units.min())
@@ -26,9 +28,18 @@ def rescaled(problem: ex.MinimumTime, units: ex.Array) -> tuple[ex.MinimumTime, 
 
     A, B = coefficient(slice(system.n), units), coefficient(slice(system.n, None), np.ones(1))
     targets = [_target(target, units) for target in problem.targets]
-    return ex.MinimumTime(
-        A, B, problem.controls, targets, problem.points / units, problem.horizon
-    ), units
+    data = A, B, problem.controls, targets, problem.points / units, problem.horizon
+    if isinstance(problem, ex.Reach):
+        return ex.Reach(*data, tube=problem.tube, after=problem.after * problem.tube), units
+    return ex.MinimumTime(*data), units
+
+
+def half_widths(problem: ex.Reach) -> ex.Array:
+    """For each state, that of the narrowest target; the largest of them where there is none."""
+    axes = np.eye(problem.system.n)
+    halves = np.min([(C.support(axes) + C.support(-axes)) / 2 for C in problem.targets], axis=0)
+    sound = (halves > 0) & (halves < np.inf)
+    return np.where(sound, halves, np.max(halves, where=sound, initial=0.0) or 1.0)
 
 
 def restored(plan: Plan, units: ex.Array) -> Plan:

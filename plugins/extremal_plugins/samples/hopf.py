@@ -47,6 +47,7 @@ def unions(rng: np.random.Generator) -> dict[str, ex.ClosestPoint]:
         "round-sets": ex.ClosestPoint([ellipsoid, ex.Ball(2, 0.5, 2)], z),
         "cornered-sets": ex.ClosestPoint([ex.Ball(1), ex.Box(1, 2), ellipsoid], z),
         "flat-sets": ex.ClosestPoint([ex.Simplex(), ex.HalfSpace(np.ones(N), -5)], z),
+        "many-sets": ex.ClosestPoint([ex.Ball(2, 0.1, point) for point in 0.8 * z], z),
         "intervals": ex.ClosestPoint([ex.Ball(2, 0.5, [-2]), ex.Ball(2, 1, [3])], z[-1:, :1]),
         "tiny-balls": ex.ClosestPoint([ex.Ball(2, 1e-6), ex.Ball(3, 2e-6, 3e-6)], 1e-6 * z),
         "huge-ball": ex.ClosestPoint(ex.Ball(2, 4e6, 1e5), 1e6 * rng.normal(size=(MANY, MANY))),

@@ -12,6 +12,9 @@ def sets(rng: np.random.Generator) -> dict[str, ex.ConvexSet]:
     return {
         **{f"ball-{p:g}": ex.Ball(p) for p in (1, 1.5, 2, 3, np.inf)},
         **{f"moved-ball-{p:g}": ex.Ball(p, 2.5, center) for p in (1, 2, 6, np.inf)},
+        "tiny-ball": ex.Ball(2, 3e-6),
+        "huge-ball": ex.Ball(1, 2e5),
+        "flat-box": ex.Box([-1, 0.5, -np.inf, 0], [1, 0.5, 1e-6, 0]),
         "cube": ex.Box(-1, 2),
         "box": ex.Box(center - rng.uniform(0, 2, 5), center + rng.uniform(0, 2, 5)),
         "orthant": ex.Box(0, np.inf),

@@ -30,6 +30,7 @@ def functions(rng: np.random.Generator) -> dict[str, ex.Function]:
         **{f"half-square-{p:g}": ex.HalfSquaredNorm(p) for p in (1, 1.5, 2, 4, np.inf)},
         "quadratic": ex.Quadratic(A),
         "diagonal-quadratic": ex.Quadratic(np.diag([1e-2, 1, 30])),
+        "stiff-quadratic": ex.Quadratic(np.diag([1e-5, 1, 1e5])),
         "quadratic-norm": ex.QuadraticNorm(A),
         "box-indicator": ex.Indicator(box),
         "half-space-indicator": ex.Indicator(ex.HalfSpace(center, -0.2)),

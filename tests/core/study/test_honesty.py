@@ -1,15 +1,18 @@
 """A study's rows are its own, and are held to what was asked."""
 
+import functools
 import itertools
 import subprocess
 import sys
 
 import attrs
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import extremal as ex
 from extremal.study import Study, run_study
+from extremal.study.fingerprint import fingerprint
 
 
 def test_a_study_that_starts_meanwhile_in_the_store_takes_no_rows_away(problem, tmp_path):
@@ -73,3 +76,27 @@ def test_a_worker_ends_when_its_pipe_closes():
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as worker:
         _, errors = worker.communicate(timeout=60)
     assert (worker.returncode, errors) == (0, b"")
+
+
+def test_the_store_tells_apart_what_differs_only_behind_a_wrapper_or_a_special_method():
+    def square(x):
+        return x * x
+
+    class Plus:
+        def __init__(self, function, constant):
+            functools.update_wrapper(self, function)
+            self.constant = constant
+
+    def table(constant):
+        class Table:
+            def __getitem__(self, _):
+                return constant
+
+        return Table()
+
+    def marked(constant):
+        square.offset = constant
+        return square
+
+    for build in (functools.partial(Plus, square), table, marked, lambda k: np.ma.array(1, mask=k)):
+        assert fingerprint(build(0)) == fingerprint(build(0)) != fingerprint(build(1))

@@ -67,3 +67,32 @@ def test_a_second_best_integer_point_is_refuted_by_a_search():
     assert unchecked_fields(problem, best) == []
     limit.value = 20.0  # The point stays feasible, but 4 × 4 is now better.
     assert not ex.verify(problem, best).ok
+
+
+@pytest.mark.parametrize("form", [np.diag([1e7, 1e-5]), np.array([[1e7, 6], [6, 1e-5]])])
+def test_a_quadratic_form_keeps_its_small_eigenvalue(form):
+    z = cp.Variable(2)
+    _, result = solved(cp.Maximize(z[1]), cp.quad_form(z, form) <= 1)
+    assert result.value == pytest.approx(np.linalg.inv(form)[1, 1] ** 0.5, rel=2e-6)
+
+
+@pytest.mark.parametrize("loss", [cp.loggamma, lambda x: x - cp.log_normcdf(x - 2)])
+def test_an_atom_that_cvxpy_only_fits_is_not_taken_as_exact(loss):
+    problem = ex.Conic(cp.Problem(cp.Minimize(loss(cp.Variable()))))
+    with pytest.warns(ex.ConvergenceWarning, match="are approximations"):
+        assert not ex.verify(problem, ex.solve(problem)).ok
+    assert ex.solve(problem, tol=0.05).converged
+
+
+@pytest.mark.filterwarnings("ignore::extremal.ConvergenceWarning")
+@pytest.mark.parametrize("tilt", [1e-7, 1e-9])
+def test_lines_that_meet_far_out_are_neither_infeasible_nor_unbounded(tilt):
+    x, y = cp.Variable(2)
+    result = ex.solve(ex.Conic(cp.Problem(cp.Minimize(x), [y >= x + 1, y <= (1 + tilt) * x])))
+    assert result.status in (ex.Status.CONVERGED, ex.Status.STALLED)
+    assert result.value == pytest.approx(1 / tilt, rel=1e-2)
+
+
+def test_a_large_constant_does_not_hide_an_endless_logarithm():
+    _, result = solved(cp.Maximize(cp.log(cp.Variable()) + 3e7))
+    assert result.status is ex.Status.UNBOUNDED

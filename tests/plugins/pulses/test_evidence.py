@@ -1,5 +1,6 @@
 """A pulse does not depend on the unit of time, and one that achieves nothing is not silent."""
 
+import attrs
 import numpy as np
 import pytest
 import qutip
@@ -46,3 +47,15 @@ def test_a_target_on_other_subsystems_is_refused():
     start, end = qutip.basis([2, 3], [0, 0]), qutip.basis([3, 2], [1, 1])
     with pytest.raises(ex.InputError, match="target"):
         ex.StateTransfer(0, [drive], start, end, [0, 1])
+
+
+def test_a_gate_that_the_controls_bring_no_nearer_warns():
+    cnot, times = np.eye(4)[[0, 1, 3, 2]], np.linspace(0, 1, 6)
+    with pytest.warns(ex.ConvergenceWarning, match="does nothing"):
+        ex.solve(ex.GatePulse(0, [np.kron(np.eye(2), Z)], cnot, times))
+
+
+def test_verify_sees_a_maximum_under_a_pulse_that_is_all_but_zero():
+    problem = ex.StateTransfer(Z, [X], [1, 0], [0, 1], np.linspace(0, 3, 11))
+    idle = problem.answer(np.full(problem.shape, 1e-20), tol=1e-8)
+    assert not ex.verify(problem, attrs.evolve(idle, status=ex.Status.CONVERGED)).ok

@@ -20,8 +20,8 @@ def test_an_input_gain_that_vanishes_on_every_dyadic_grid_still_acts(periods):
     assert ex.verify(problem, result).ok
 
 
-def test_a_short_burn_in_a_long_horizon_is_used():
-    width = 0.05
+@pytest.mark.parametrize("width", [0.05, 0.004])
+def test_a_short_burn_in_a_long_horizon_is_used(width):
 
     def B(t):
         return [[np.exp(-(((t - 7.31) / width) ** 2))]]
@@ -72,3 +72,14 @@ def test_a_tube_that_is_cut_short_says_so():
     problem = ex.Reach([[0, 1], [-9, 0]], [0, 1], PUSH, ex.Box(-0.1, 0.1), [[4, 1]], 9, tube=True)
     with pytest.warns(ex.ConvergenceWarning):
         assert ex.solve(problem, max_iter=1).status is ex.Status.ITERATION_LIMIT
+
+
+@pytest.mark.parametrize("tube", [False, True])
+def test_the_sign_of_a_value_respects_a_limit_in_a_small_unit(tube):
+    """In 2 s the cart sheds 2 m/s, and the speed is in units of 1e6 m/s."""
+    dock, starts = ex.Box([-1, -1e-7], [1, 1e-7]), [[3, -2.3e-6], [2, -1.9e-6]]
+    problem = ex.Reach([[0, 1e6], [0, 0]], [0, 1e-6], PUSH, dock, starts, 2, tube=tube)
+    result = ex.solve(problem)
+    assert (result.value > 0).tolist() == [True, False]
+    assert abs(result.terminal[1, 1]) <= 1.01e-7
+    assert ex.verify(problem, result).ok

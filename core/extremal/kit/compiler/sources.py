@@ -27,6 +27,7 @@ class Sources:
         self.uses_lanes, self.cacheable = False, True
         self._replaced, self._bindings = replaced, list[tuple[Mapping[str, object], str, object]]()
         self._arrays, self._cells = list[tuple[object, bytes]](), list[tuple[CellType, object]]()
+        self._bodies = list[tuple[FunctionType, CodeType, object]]()
         self._files, self._hash = set[Path](), hashlib.sha256()
         self._pending = [function]
         for each in self._pending:
@@ -44,6 +45,7 @@ class Sources:
         """Whether every value is still the same, within this process."""
         return (
             all(space.get(name) is value for space, name, value in self._bindings)
+            and all(f.__code__ is code and f.__defaults__ is d for f, code, d in self._bodies)
             and all(cell.cell_contents is value for cell, value in self._cells)
             and all(np.asarray(array).tobytes() == held for array, held in self._arrays)
         )
@@ -54,6 +56,9 @@ class Sources:
             list(dict.fromkeys(_names(function.__code__))),
         )
         self._files.add(file)
+        if not _is_fixed(function.__globals__):  # A notebook's autoreload swaps code in place.
+            self._bodies.append((function, function.__code__, function.__defaults__))
+            self._hash.update(function.__code__.co_code + b"%d" % function.__code__.co_firstlineno)
         self.cacheable &= file.is_file() and not function.__closure__
         self._add(f"{function.__module__}.{function.__qualname__}", names)
         self._add((function.__defaults__, *(function.__kwdefaults__ or {}).values()), names)

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 ROUNDING = 1e-13
 """The share of its terms by which a sum may be off."""
+BEYOND = 1e3
+"""The tolerances by which f may fall outside the radius, where nothing is proven."""
 FAR_OUT = 1e19
 """A function that still falls this many times farther out than its start counts as unbounded."""
 
@@ -185,6 +187,26 @@ def of_nonsmooth(problem: Nonsmooth, result: NonsmoothResult, tol: float) -> Ite
     )
     yield at_most("relative error in the radius", abs(result.radius - radius), radius, 1e-9)
     yield at_most("relative error in the value", abs(result.value - value), size, tol)
+    with np.errstate(all="ignore"):
+        fall = value - _beyond(problem, x, value, G, radius)
+    yield at_most("relative fall of f beyond the radius", fall, size, BEYOND * tol)
+
+
+def _beyond(problem: Nonsmooth, x: Array, value: float, G: Array, radius: float) -> float:
+    """The least f on the way down, in units that make the variables equally steep."""
+    from scipy.optimize import nnls
+
+    steepest = np.abs(G).max(axis=0)
+    units = np.maximum(np.where(steepest > 0, abs(value) / steepest, 0.0), radius)
+    if not (np.isfinite(G * units).all() and units.max() > 10 * radius):
+        return value
+    slopes = G * units / np.abs(G * units).max()
+    rows, goal = np.vstack([slopes.T, np.ones(len(G))]), np.append(0 * x, 1.0)
+    step = -nnls(rows, goal, maxiter=100 * len(G))[0] @ slopes
+    points = x + 0.1 ** np.arange(7)[:, None] * units * step / (np.abs(step).max() or 1.0)
+    if problem.domain is not None:
+        points = trusted_projection(problem.domain)(points.reshape(-1, *problem.x0.shape))
+    return min(value, *(problem.evaluate(y.ravel())[0] for y in points))
 
 
 def _descent(slope: Array, x: Array, radius: float, domain: ConvexSet | None) -> float:

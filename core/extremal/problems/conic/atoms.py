@@ -1,15 +1,21 @@
 """The atoms that cvxpy approximates, and what stands in for them here.
 
 cvxpy rounds the exponents of `power` and `pnorm`, and the weights of `geo_mean`, to fractions. It
-replaces the logarithm in quantum entropies by a quadrature of low order.
+replaces the logarithm in quantum entropies by a quadrature of low order, and drops the small
+eigenvalues of a quadratic form. Its `loggamma` and `log_normcdf` are rough fits by other atoms.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.quad_form import decomp_quad
+from scipy import special
 
+from extremal.basics.inputs import dense
 from extremal.errors import InputError
+from extremal.numerics.linalg import EPSILON
 from extremal.protocols import Array
 
 Node: TypeAlias = Any
@@ -17,6 +23,8 @@ Node: TypeAlias = Any
 
 QUADRATURE = 6, 4
 """The nodes and the square roots for `quantum_rel_entr`, which has no exact cone form."""
+LARGEST_FORM = 4000
+"""The order up to which the factors of a quadratic form are checked."""
 ROUNDED = ("PowerApprox", "PnormApprox", "GeoMeanApprox")
 
 
@@ -64,9 +72,44 @@ def _twin(node: Node, args: list[Node]) -> Node | None:
         return None if finer == tuple(node.quad_approx) else type(node)(*args, finer)
     if name == "von_neumann_entr" and node.quad_approx:
         return type(node)(*args)
+    if name == "QuadForm" and args[1].is_constant():
+        return _squares(args[0], args[1].value)
     if name == "RelEntrConeQuad":
         return cp.ExpCone(-args[2], args[0], args[1])
     return unrounded(node, args)
+
+
+def _squares(x: Node, P: Array) -> Node | None:
+    """xᵀPx as a sum of squares, if cvxpy's own would lose a part of it in some units of x."""
+    if max(P.shape) > LARGEST_FORM:
+        return None
+    P = dense(P)
+    sign, roots = np.sign(np.trace(P).real), np.sqrt(np.abs(np.diag(P)))
+    units = np.where(roots > 0, roots, 1.0)
+    scale, *factors = decomp_quad(P)
+    M = np.hstack([each for each in factors if each.size] or [0 * P])
+    if (np.abs(sign * scale * M @ M.conj().T - P) <= 1e-13 * units * units[:, None]).all():
+        return None
+    values, vectors = np.linalg.eigh(sign * P / units / units[:, None])
+    kept = values > 4 * len(P) * EPSILON
+    root = (vectors[:, kept] * np.sqrt(values[kept])).conj().T * roots
+    squares = cp.sum_squares(root @ cp.vec(x, order="F"))
+    return squares if sign > 0 else -squares
+
+
+def fitted(node: Node) -> tuple[Node, Callable[[Node], Node], Callable[[Array], Array]] | None:
+    """If this has the build of one of cvxpy's fits: its argument, that fit, and the function."""
+    if isinstance(node, cp.maximum) and len(node.args) == 10:
+        path, functions = (8, 1, 0, 0), (cp.loggamma, special.gammaln)
+    elif isinstance(node, cp.reshape):
+        path, functions = (0, 0, 0, 0, 0, 1, 1, 0, 1, 0), (cp.log_normcdf, special.log_ndtr)
+    else:
+        return None
+    for branch in path:
+        if branch >= len(node.args):
+            return None
+        node = node.args[branch]
+    return node, *functions
 
 
 def _inner(node: Node) -> list[Node]:

@@ -5,7 +5,7 @@ The values are passed down the expression trees, so the variables keep theirs.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -100,7 +100,23 @@ class _Point:
             return np.array(entropy)
         exact = atoms.unrounded(atom, atom.args)
         value: Array = (atom if exact is None else exact).numeric(arguments)
+        if fit := atoms.fitted(atom):
+            self._compare(value, *fit)
         return value
+
+    def _compare(
+        self,
+        value: Array,
+        argument: cp.Expression,
+        fit: Callable[[cp.Expression], cp.Expression],
+        function: Callable[[Array], Array],
+    ) -> None:
+        """Note the error of a value that turns out to be a fit to a function."""
+        x = self.at(argument)
+        alike = x.shape == np.shape(value) and np.isrealobj(x) and np.isfinite(x).all()
+        if alike and np.allclose(fit(cp.Constant(x)).value, value, rtol=1e-12, atol=0):
+            true = function(x)
+            self.quadrature += float(np.max(np.abs(value - true) / np.maximum(np.abs(true), 1)))
 
     def _opaque(self, node: cp.Expression) -> Array:
         """A leaf, or an expression that reads its variables by itself: they are lent the values."""

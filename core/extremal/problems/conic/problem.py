@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
     from extremal.problems.conic.model import Model
 
+APPROXIMATE = (
+    "cvxpy's loggamma, log_normcdf and quantum entropies are approximations, which here err by "
+    "{:.1e}; ask for no more accuracy than that"
+)
 FINEST = 1e-10
 """No cone solver in double precision proves more."""
 
@@ -225,6 +229,7 @@ class Conic(Summarised):
             certificate=max(violation, gap),
             tolerance=tol,
             status=Status.CONVERGED if max(violation, gap) <= tol else otherwise,
+            caveat=APPROXIMATE.format(quadrature) if tol < quadrature < math.inf else "",
         )
 
     def publish(self, result: ConicResult) -> ConicResult:

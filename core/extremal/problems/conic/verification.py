@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 
 ROUNDING = 1e-12
 CANCELLED = 1e-6
-"""A verdict is exact for data that differ by this share of each entry."""
+"""A verdict is exact for data that differ by this share of each entry; if linear, by `LINEAR`."""
+LINEAR = 1e-11
+FAR, LOOSE = 1e150, 20
+"""How far a variable that no multiplier holds back is moved, and how many such are tried."""
 
 
 def of_model(
@@ -61,7 +64,7 @@ def _of_optimum(
     yield Evidence(
         "relative error in the value", abs(model.level(result.value) - level) / scale, tol
     )
-    yield Evidence("error of the quadrature in quantum entropies", quadrature, tol)
+    yield Evidence("error of the atoms that are only approximated", quadrature, tol)
     if not (math.isfinite(level) and np.isfinite(x).all()):
         yield Evidence("relative gap", math.inf, tol)
         return
@@ -76,6 +79,8 @@ def _of_optimum(
             "multipliers' excess over the dual cone", _outside_dual(program, y), 1.0, 1e3 * ROUNDING
         )
         yield at_most("relative residual of the multipliers", left, terms, SLACK * tol)
+        found = _slides(problem, model, result, bound - SLACK * tol * scale, max(absolute, tol))
+        yield Evidence("variables that lead past the bound when moved far", found, 0)
         error = abs(program.offset - program.b @ y - bound) - ROUNDING * np.abs(program.b) @ np.abs(
             y
         )
@@ -99,6 +104,26 @@ def _of_optimum(
     yield at_most("error in the stated violations", errors, 1.0, DOUBT * tol)
 
 
+def _slides(
+    problem: Conic, model: Model, result: ConicResult, cutoff: float, allowed: float
+) -> int:
+    """A slope that is small beside the other costs, as that of log x far out, can add up."""
+    program, x, y = model.program, result.point, np.asarray(result.multipliers)
+    left = program.c - program.A.T @ y
+    loose = np.abs(left) > 0.1 * (np.abs(program.c) + abs(program.A).T @ np.abs(y))
+    count = 0
+    for j in np.argsort(-np.abs(left * x) * loose)[: min(int(loose.sum()), LOOSE)]:
+        moved = np.where(np.arange(len(x)) == j, -np.sign(left) * FAR, x)
+        found = measure(problem.problem, model.values(moved), model.geometric)
+        count += found.absolute <= allowed and model.level(found.value) < cutoff
+    return count
+
+
+def _curved(program: ConeProgram) -> Array:
+    """1 for each row of a cone that is not linear."""
+    return np.concatenate([[], *(np.full(c.size * c.count, not c.linear) for c in program.cones)])
+
+
 def _of_verdict(
     problem: Conic, model: Model, result: ConicResult, tol: float
 ) -> Iterator[Evidence]:
@@ -120,6 +145,9 @@ def _of_verdict(
             CANCELLED,
         )
         yield left
+        plain = abs(program.A).T @ (np.abs(y) * _curved(program)) == 0
+        sums, terms = np.abs(program.A.T @ y) * plain, abs(program.A).T @ np.abs(y)
+        yield at_most("the same in its linear part", sums, terms, LINEAR)
         yield at_most(
             "multipliers' excess over the dual cone", _outside_dual(program, y), 1.0, 1e3 * ROUNDING
         )
@@ -190,7 +218,10 @@ def _outside(cone: Cone, s: Array, terms: Array) -> Array:
 
 def _is_ray(program: ConeProgram, d: Array) -> bool:
     blocks = program.blocks(np.asarray(program.A @ d), abs(program.A) @ np.abs(d))
-    inside = all((_outside(cone, s, terms) <= CANCELLED).all() for cone, (s, terms) in blocks)
+    inside = all(
+        (_outside(cone, s, terms) <= (LINEAR if cone.linear else CANCELLED)).all()
+        for cone, (s, terms) in blocks
+    )
     return inside and bool(program.c @ d < -CANCELLED / 2 * np.abs(program.c) @ np.abs(d))
 
 
@@ -207,7 +238,8 @@ def _is_curve(program: ConeProgram, start: Array, directions: list[Array]) -> bo
         way[:, : len(ways)] = ways
     positive = 1.0 * (A @ start + program.b > 1e-6 * np.maximum(abs(A) @ np.abs(start), 1))
     for d in directions:
-        change, noise = np.asarray(A @ d), CANCELLED * (abs(A) @ np.abs(d))
+        change = np.asarray(A @ d)
+        noise = np.where(_curved(program), CANCELLED, LINEAR) * (abs(A) @ np.abs(d))
         slope, slack = program.c @ d, CANCELLED * np.abs(program.c) @ np.abs(d)
         wrong = np.where(sign == 0, np.abs(change), -sign * change) > noise
         if (wrong & (spare == 0)).any() or slope > slack:

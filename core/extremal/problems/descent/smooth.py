@@ -143,12 +143,14 @@ class Smooth(Summarised):
             return math.inf, ""
         if not certificate <= tol:
             return certificate, ""
-        if self.domain is not None and not (free.all() or isinstance(self.domain, Box)):
-            falls = near.is_saddle_on(self._projection(self.domain))
-            return (
-                certificate,
-                "it is a saddle or a maximum on the boundary; start elsewhere" * falls,
-            )
+        if (domain := self.domain) is not None:
+            touches = not free.all()
+            if isinstance(domain, Box):  # A bound that the gradient does not press on.
+                touches = bool((free * ((near.x == domain.lower) | (near.x == domain.upper))).any())
+            if touches and near.is_saddle_on(self._projection(domain)):
+                return certificate, "it is a saddle or a maximum on the boundary; start elsewhere"
+            if touches and not isinstance(domain, Box):
+                return certificate, ""
         certificate = max(certificate, near.distance(free))
         return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
 

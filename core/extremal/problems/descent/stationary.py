@@ -105,13 +105,9 @@ class Neighbourhood:
     def is_saddle_on(self, project: Callable[[Array], Array]) -> bool:
         """The same on the boundary of any set: projected gradient steps from nearby lead lower."""
         size = self._size()
-        y = project(
-            self.x
-            + 1e-3
-            * size
-            * np.random.default_rng(0).uniform(-1, 1, self.x.shape)
-            / math.sqrt(self.x.size)
-        )
+        shift = np.random.default_rng(0).uniform(-1e-3, 1e-3, self.x.shape) / math.sqrt(self.x.size)
+        # Mirrored in the boundary, a point outside does not fall back into a corner.
+        y = project(2 * project(self.x + size * shift) - self.x - size * shift)
         value, step = self.objective(y), size / float(norm(self.g) or 1.0)
         for _ in range(2 * SUBSPACE):
             if not math.isfinite(value) or not np.isfinite(g := self.gradient(y)).all():
@@ -157,11 +153,14 @@ class Neighbourhood:
         g -= (curved @ g) @ curved
         slope, lengths = float(norm(g)), 0.1 ** np.arange(13)
         noise = NOTICEABLE * abs(value) + 1e-3 * abs(self.value - value)
-        falls = (
-            t * slope > noise
-            and self.objective(floor - t / slope * sizes * g) < value - t * slope / 4
-            for t in lengths
-        )
+        # A variable in a much larger unit than the others shows its slope only beyond their sizes.
+        lengths *= min(max(1e3 * noise / slope, 1.0), 1e20) if slope else 1.0
+
+        def follows_slope(t: float) -> bool:
+            fall = value - self.objective(floor - t / slope * sizes * g)
+            return fall > t * slope / 4 and (t <= 1 or fall < 2 * t * slope)
+
+        falls = (t * slope > noise and follows_slope(t) for t in lengths)
         seen = (t for t, both in zip(lengths, pairwise(falls), strict=False) if all(both))
         return float(next(seen, 0.0) * np.abs(g).max() / (slope or 1.0))
 

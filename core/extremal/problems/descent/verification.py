@@ -68,11 +68,16 @@ def _evidence(problem: Smooth, result: SmoothResult, tol: float) -> Iterator[Evi
         near.downhill(g, step, sizes, far) for step, far in zip(steps, reaches, strict=False)
     )
     yield Evidence("relative distance over which the slope stays negative", distance, 0)
-    directions = [_unit(step, sizes) for step in (*steps, *near.axes(sizes)) if step.any()]
+    directions = [
+        _unit(step, sizes)
+        for step in (*steps, *near.axes(sizes), *near.inwards(g, sizes))
+        if step.any()
+    ]
     directions += [-step for step in directions]
     # So close to x, the value may differ by what the tolerance allows.
     rises = (near.at(shortest * step) - near.f for step in directions)
-    allowed = noise + max((rise for rise in rises if math.isfinite(rise)), default=0.0)
+    highest = max((rise for rise in rises if math.isfinite(rise)), default=0.0)
+    allowed = noise + min(highest, shortest * float(np.abs(g) @ sizes))
     fall = max((near.fall(step, lengths[::-2]) for step in directions), default=0.0)
     yield Evidence("fall of the value nearby", fall, max(allowed, noise))
 
@@ -133,6 +138,14 @@ class _Probes:
     def axes(self, sizes: Array) -> list[Array]:
         drawn = sizes * self.rng.normal(size=(DRAWN if len(sizes) > WHOLE else 4, len(sizes)))
         return [*drawn, *(np.diag(sizes) if len(sizes) <= WHOLE else ())]
+
+    def inwards(self, g: Array, sizes: Array) -> list[Array]:
+        """Directions that leave all those bounds of a box on which the gradient does not press."""
+        if not isinstance(box := self.problem.domain, Box):
+            return []
+        idle = np.abs(g) * sizes <= 1e-9 * abs(self.f)
+        signs = idle * (1.0 * (self.x <= box.lower) - (self.x >= box.upper))
+        return list(signs * sizes * self.rng.uniform(0, 1, (DRAWN * signs.any(), len(g))))
 
     def newton_steps(self, g: Array, sizes: Array) -> list[Array]:
         """Steepest descent, Newton's step, and the two directions of least curvature.

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from extremal.errors import InputError
+from extremal.numerics.balancing import riccati_units
 from extremal.protocols import Array
 
 SHORT = 0.25
@@ -35,6 +36,13 @@ class RiccatiFlow(NamedTuple):
     @classmethod
     def of(cls, A: Array, D: Array, Sigma: Array, step: float) -> Self:
         """From a short substep, by doubling, which stays accurate where the flow is stiff."""
+        d = riccati_units(A, np.abs(np.diag(Sigma)), np.abs(np.diag(D)))
+        both, ratio = d * d[:, None], d / d[:, None]
+        F, G, Q, repeats = cls._balanced(A * ratio, D * both, Sigma / both, step)
+        return cls(F / ratio, G * both, Q / both, repeats)
+
+    @classmethod
+    def _balanced(cls, A: Array, D: Array, Sigma: Array, step: float) -> Self:
         n, (a, d, s) = len(A), (float(np.linalg.norm(M, 2)) for M in (A, D, Sigma))
         rate = a + math.sqrt(d) * math.sqrt(s)
         if not math.isfinite(rate * step / SHORT):

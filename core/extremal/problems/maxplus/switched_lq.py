@@ -82,6 +82,16 @@ class Modes(System):
         """−½xᵀPx is ⟨−P/2, xxᵀ⟩, and xxᵀ lies in the spectraplex if ‖x‖ = 1."""
         return -matrices / 2
 
+    def units(self, matrices: Array) -> Array:
+        """Those of x ↦ Dx for a diagonal D, from how much each state can count in the value."""
+        with np.errstate(all="ignore"):
+            sizes = np.abs(matrices).max(axis=0)
+            roots = np.sqrt(np.diag(sizes))
+            # In an indefinite form, a state may count only in products with others.
+            roots = np.maximum(roots, np.max(sizes / roots, axis=1, where=roots > 0, initial=0.0))
+            d = np.where(roots > 1e-100 * roots.max(), roots.max() / roots, 1.0)
+        return np.asarray(d * d[:, None])
+
     def favourites(self, matrices: Array) -> Array:
         x = np.linalg.eigh(matrices - matrices.mean(axis=0)).eigenvectors[..., -1]
         x = np.vstack([x, self.states()])

@@ -64,6 +64,14 @@ class System(abc.ABC):
     def states(self) -> Array:
         """Fixed states, spread over the group or the unit sphere."""
 
+    def units(self, matrices: Array) -> Array:
+        """Factors, of at least 1, that bring all entries of these pieces to like sizes.
+
+        Pruning works on the pieces times these. It then keeps the same ones in any units of the
+        states, and its bound on the loss holds for the pieces as they are too.
+        """
+        return np.ones(matrices.shape[1:])
+
     def replay(self, sequences: Indices) -> tuple[Array, Array]:
         """The piece that each row of modes leads to."""
         matrices = np.repeat(self.initial()[None], len(sequences), axis=0)

@@ -72,7 +72,8 @@ def of_value_function(
     moves = _moves(system.data())
     with np.errstate(all="ignore"):
         matrices, costs = _replay(system, moves, held.sequences)
-        pairs = (held.matrices, matrices), (held.costs, costs)
+        factors = _factors(system, matrices)
+        pairs = (held.matrices * factors, matrices * factors), (held.costs, costs)
         errors = [at_most("", np.abs(a - b), np.abs(b).max(), tol).measured for a, b in pairs]
     yield Evidence("relative error against a replay", max(errors), max(tol, ROUNDING))
     if result.status is Status.UNBOUNDED:
@@ -98,13 +99,27 @@ def of_value_function(
         yield Evidence("pieces kept", len(held), problem.keep)
     value = float(np.mean(held(system.states() if problem.states is None else problem.states)))
     yield Evidence("error in the value", abs(result.value - value), tol * abs(value))
-    if (loss := float(held.losses.sum())) and not system.losses_add_up:
-        return  # A later step may widen a loss, so nothing bounds it.
+    loss, sequences = float(held.losses.sum()), _challengers(system.modes, held)
+    if loss and not system.losses_add_up:
+        # A later step may widen a loss, so only the last can be checked, on the pieces it dropped.
+        loss, sequences = float(held.losses[-1]), _siblings(system.modes, held)
     with np.errstate(all="ignore"):
-        rivals = _replay(system, moves, _challengers(system.modes, held))
-    gain, size = _gain(system, held, *rivals)
+        matrices, costs = _replay(system, moves, sequences)
+        factors = 1.0 if loss else _factors(system, matrices)
+    gain, size = _gain(system, (held.matrices * factors, held.costs), matrices * factors, costs)
     name = "relative gain of another sequence, beyond the stated loss"
     yield at_most(name, gain - loss, size, max(tol, ROUNDING) * max(held.steps, 1))
+
+
+def _factors(system: System, matrices: Array) -> Array | float:
+    """What quadratic forms are multiplied by, in units in which every state counts alike."""
+    if "Sigma" not in system.data():
+        return 1.0
+    roots = np.sqrt(np.abs(matrices).mean(axis=0).diagonal())
+    roots = np.where(roots > 0, roots, roots.max() or 1.0)
+    scaled = np.abs(matrices).max(axis=0) / roots / roots[:, None]
+    roots = roots * np.maximum(scaled.max(axis=1) / 1e3, 1.0)  # If indefinite, by the products.
+    return np.asarray(1 / roots / roots[:, None])
 
 
 def _moves(data: Mapping[str, Array]) -> list[Move]:
@@ -130,9 +145,14 @@ def _riccati(A: Array, D: Array, Sigma: Array, step: float) -> Move:
 
     A very stiff flow is first composed with itself, as the scattering matrix of a longer part.
     """
-    from scipy.linalg import expm
+    from scipy.linalg import expm, matrix_balance
 
     n, identity = len(A), np.eye(len(A))
+    whole = np.block([[A, Sigma], [D, A.T]]) * (1 - np.eye(2 * n))
+    scales = matrix_balance(whole, permute=False, separate=True)[1][0]
+    d = np.sqrt(scales[:n] / scales[n:])
+    both = d * d[:, None]
+    A, D, Sigma = A * d / d[:, None], D * both, Sigma / both
     unit = math.sqrt((np.abs(D).max() or 1.0) / (np.abs(Sigma).max() or 1.0))
     generator = step * np.block([[-A, -Sigma * unit], [D / unit, A.T]])
     halvings = max(math.frexp(float(np.linalg.norm(generator, 1)) / 2)[1], 0)
@@ -148,10 +168,10 @@ def _riccati(A: Array, D: Array, Sigma: Array, step: float) -> Move:
         ahead = ahead @ through @ ahead
 
     def move(P: Array, costs: Array) -> tuple[Array, Array]:
-        P = P / unit
+        P = P * both / unit
         for _ in range(1 << min(halvings, 3)):
             P = gain + ahead.T @ P @ np.linalg.solve(identity - back @ P, ahead)
-        return P * unit, costs
+        return P * unit / both, costs
 
     return move
 
@@ -202,8 +222,14 @@ def _challengers(modes: int, held: ValueFunction) -> Indices:
     return np.vstack([constant, changed, rng.integers(modes, size=(half, steps))])
 
 
+def _siblings(modes: int, held: ValueFunction) -> Indices:
+    """Kept sequences with every mode in the last step."""
+    some = held.sequences[:: 1 + len(held) * modes // CHALLENGERS, :-1]
+    return np.column_stack([np.repeat(some, modes, axis=0), np.tile(np.arange(modes), len(some))])
+
+
 def _gain(
-    system: System, held: ValueFunction, matrices: Array, costs: Array
+    system: System, held: tuple[Array, Array], matrices: Array, costs: Array
 ) -> tuple[Array, float]:
     """How far rival pieces undercut the function at their favourite states; and their size."""
     if not (np.isfinite(matrices).all() and np.isfinite(costs).all()):
@@ -217,4 +243,4 @@ def _gain(
         return np.concatenate([np.min(part.real + offsets, axis=1) for part in parts])
 
     size = 2 * float(np.linalg.norm(system.slopes(matrices), axis=(1, 2)).max()) + costs.max()
-    return least(held.matrices, held.costs) - least(matrices, costs), size
+    return least(*held) - least(matrices, costs), size

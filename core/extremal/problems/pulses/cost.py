@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 MOST_ROUNDING = 1e-8
 """No more than this is put down to rounding, however long the simulation."""
 
+POOR = 1e-2
+"""Above this infidelity, a minimum is compared with no pulse at all."""
 NEGLIGIBLE = 1e-4
 """A change of the pulse that turns the state by fewer radians than this is none."""
 
@@ -297,7 +299,11 @@ class PulseProblem(Summarised):
 
     def _caveat(self, x: Array, reached: float) -> str:
         """Why a local minimum is of no use."""
-        if abs(reached - 1) < NEGLIGIBLE or (self._is_negligible(x) and reached > self.rounding):
+        vain = abs(reached - 1) < NEGLIGIBLE or (self._is_negligible(x) and reached > self.rounding)
+        if not vain and reached > POOR and (idle := self._states(0 * x)) is not None:
+            unaided = self.probabilities @ self.dynamics.infidelities(idle[-1])
+            vain = abs(reached - unaided) < NEGLIGIBLE
+        if vain:
             return (
                 f"the pulse does nothing, and its infidelity is {reached:.3g}; "
                 "the weight is too large, or the controls do not reach the target"

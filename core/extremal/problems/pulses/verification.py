@@ -64,7 +64,8 @@ def of_pulse(problem: PulseProblem, result: PulseResult, tol: float) -> Iterator
     slope = np.sign(gradient) * np.maximum(np.abs(gradient) - rounding * simulation.leverage(x), 0)
     step = np.clip(x - slope / price, low, high) - x
     yield at_most("stationarity", -np.sum(step * (slope + price * step / 2)), cost, SLACK * tol)
-    if not x.any() or (problem.guess is not None and np.allclose(x, problem.guess, 1e-4, 0)):
+    idle = (np.abs(x) <= 1e-4 * problem.scales).all()
+    if idle or (problem.guess is not None and np.allclose(x, problem.guess, 1e-4, 0)):
         # A start with no slope, such as zero, may be a maximum. A probe to both sides shows that.
         waves = (TURN * problem.random_pulse(seed) for seed in range(4))
         ends = ([simulation.run(np.clip(x + s * w, low, high))[0] for s in (1, -1)] for w in waves)
@@ -85,10 +86,10 @@ class _Simulation:
     def rounding(self, x: Array) -> float:
         """The error of a simulated state, which grows with the steps and with the phase."""
         sizes = np.abs(self.hamiltonians).sum(axis=-1).max(axis=(0, 2))
-        phase = (
-            sizes[0] * self.steps.sum()
-            + self.steps @ np.abs(self.problem.amplitudes(x)) @ sizes[1:]
-        )
+        decay = sum(np.linalg.norm(C, 2) ** 2 for C in self.problem.collapse)
+        phase = (sizes[0] + decay) * self.steps.sum() + self.steps @ np.abs(
+            self.problem.amplitudes(x)
+        ) @ sizes[1:]
         return min(8 * EPSILON * float(8 + len(self.steps) + phase), 4e-8)
 
     def leverage(self, x: Array) -> Array:

@@ -18,8 +18,14 @@ from extremal.problems.batch import verdict, worst
 from extremal.problems.reach import verification
 from extremal.problems.reach.steering import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.reach.system import Coefficient
+from extremal.problems.reach.target import Target
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
+
+OVERHANG = 1e-2
+"""The share of a target's half-width by which an end may pass a limit, and count as reaching it."""
+POINT = 1e-7
+"""A target that is this narrow beside the states is a point there, and goes by the gap alone."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -126,7 +132,8 @@ class Reach(Steering):
 
     def join(self, results: Sequence[ReachResult]) -> ReachResult:
         """The result, from those of consecutive pieces of the points."""
-        return self._joined(results, x_is_control=False)
+        whole = self._joined(results, x_is_control=False)
+        return attrs.evolve(whole, caveat=self._caveat(whole.value, whole.terminal))
 
     def answer(
         self, plans: Sequence[Plan], *, tol: float, otherwise: Status = Status.STALLED
@@ -157,7 +164,32 @@ class Reach(Steering):
             disturbance=signals[..., self.system.m :],
             terminal=terminal,
             proofs=proofs,
+            caveat=self._caveat(lower, terminal),
             **verdict(upper, errors, tol, otherwise),
+        )
+
+    def undecided(self, value: Array, terminal: Array) -> NDArray[np.bool_]:
+        """For solvers: where a value says "reached", and yet the end breaks a limit of the target.
+
+        The gap is a Euclidean length, in which a limit in a small unit counts for next to nothing.
+        """
+        broken = (value <= 0) & (self.disturbances is None)
+        for C in self.targets if broken.any() else ():
+            normals, low, high = Target(C).slabs(self.system.n)
+            with np.errstate(all="ignore"):
+                miss = np.maximum(terminal @ normals.T - high, low - terminal @ normals.T)
+                motion = (np.abs(terminal) + np.abs(self.points)) @ np.abs(normals.T)
+                half = (high - low) / 2
+                broken &= ((miss > OVERHANG * half) & (half > POINT * motion)).any(axis=1)
+        return np.asarray(broken)
+
+    def _caveat(self, value: Array, terminal: Array) -> str:
+        rows = np.flatnonzero(self.undecided(value, terminal))
+        if not len(rows):
+            return ""
+        return (
+            f"the value is at most 0 at {len(rows)} points, first in row {rows[0]}, whose control "
+            "misses a narrow limit of the target; lower tol"
         )
 
     def evidence(self, result: ReachResult, tol: float, /) -> Iterator[Evidence]:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from extremal.numerics import chebyshev
 from extremal.numerics.chebyshev import FIT, NODES, PRIMITIVE, TERMS
 from extremal.numerics.linalg import EPSILON
+from extremal.numerics.sampling import affordable
 from extremal.problems.reach.system import LinearSystem
 from extremal.protocols import Array
 
@@ -22,7 +23,7 @@ Index: TypeAlias = NDArray[np.intp]
 Cost: TypeAlias = Callable[[Array], Array]
 
 FIRST_PANELS = 97
-"""A system that varies is first looked at in this many, so that a short pulse in it is seen."""
+"""A system that varies is first looked at in this many."""
 MOST_PANELS = 1 << 16
 NUMBERS = 1 << 22
 """The entries of an array that are held at a time; the panels may have 16 times as many."""
@@ -228,6 +229,19 @@ def _rate(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(np.abs(A))).max())
 
 
+def _overlooked(fits: Array, starts: Array, widths: Array, scan: Array, seen: Array) -> Array:
+    """For each panel, how far its fit misses the values `seen` in a dense scan, beyond rounding."""
+    worst = np.zeros((len(fits), *seen.shape[1:]))
+    firsts, lasts = np.searchsorted(scan, [starts, starts + widths])
+    for k in np.flatnonzero(lasts > firsts):
+        own = slice(firsts[k], lasts[k])
+        fitted = np.tensordot(
+            chebyshev.basis(2 * (scan[own] - starts[k]) / widths[k] - 1), fits[k], 1
+        )
+        worst[k] = np.abs(fitted - seen[own]).max(axis=0)
+    return np.where(worst > 1e-6 * np.abs(seen).max(axis=0), worst, 0.0)
+
+
 def _fitting_panels(
     system: LinearSystem, duration: float, accuracy: float
 ) -> tuple[Array, Array, float]:
@@ -237,13 +251,16 @@ def _fitting_panels(
     edges = edges / edges[-1] * duration
     starts, widths, scale, error = edges[:-1], np.diff(edges), np.zeros(1), 0.0
     done: list[tuple[Array, Array]] = []
-    most = min(MOST_PANELS // 4, 16 * NUMBERS // (TERMS * n * (n + system.m + system.q)))
+    scan = np.sort(rng.uniform(0, duration, 2 * affordable(n * (n + system.m + system.q))))
+    seen = system.at(scan)
+    most = min(MOST_PANELS, 16 * NUMBERS // (TERMS * n * (n + system.m + system.q)))
     while len(starts):
         samples = system.at(
             np.minimum(starts[:, None] + widths[:, None] * (NODES + 1) / 2, duration)
         )
         scale = np.maximum(scale, np.abs(samples).max(axis=(0, 1)))
-        misfit = chebyshev.tail(np.einsum("de,keij->kdij", FIT, samples), 1)
+        fits = np.einsum("de,keij->kdij", FIT, samples)
+        misfit = np.maximum(chebyshev.tail(fits, 1), _overlooked(fits, starts, widths, scan, seen))
         errors = (
             np.max(misfit / (scale + 1e-3 * scale.max() + 1e-300), axis=(1, 2))
             * widths

@@ -69,6 +69,10 @@ def _of_values(
         "relative excess of the value over its bound", result.value - lower, size, DOUBT * tol
     )
     yield at_most("relative excess of the simulation over value + gap", short, size, DOUBT * tol)
+    if problem.disturbances is None and not result.caveat:
+        overhangs = np.min([_overhang(C, judge) for C in problem.targets], axis=0)
+        name = "miss of a limit, over its half-width, where the value is not positive,"
+        yield at_most(name, np.where(result.value <= 0, overhangs, 0.0), 1.0, 0.02)
     errors = []
     for index in range(len(problem.targets)):
         probes = [
@@ -85,6 +89,15 @@ def _of_values(
         errors.append(relative(norm(result.x - slopes), np.maximum(norm(slopes), 1e-6 * norm(v))))
     limit = max(tol, 1e6 * judge.flow.accuracy)
     yield at_most("relative error of the gradient", np.min(errors, axis=0), 1.0, limit)
+
+
+def _overhang(C: ConvexSet, judge: _Judge) -> Array:
+    """For each end, its worst miss in a coordinate in which the target is more than a point."""
+    y, axes = judge.terminal, np.eye(judge.problem.system.n)
+    high, low = C.support(axes), -C.support(-axes)
+    wide = high - low > 1e-6 * (np.abs(y) + np.abs(judge.problem.points))
+    miss = np.maximum(y - high, low - y) - judge.doubts
+    return np.asarray(np.max(2 * miss / (high - low), axis=1, where=wide & (miss > 0), initial=0.0))
 
 
 def of_arrival(problem: MinimumTime, result: MinimumTimeResult, tol: float) -> Iterator[Evidence]:
