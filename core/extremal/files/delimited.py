@@ -218,7 +218,8 @@ class _Reader:
         if len(rows[0]) < 2:
             return 0
         blank = len(list(takewhile(("", "Unnamed: 0").__contains__, names)))
-        if len(names) == len(rows[0]) and 0 < blank < len(names) and all(names[blank:]):
+        named = len(list(takewhile(bool, names[blank:])))
+        if len(names) == len(rows[0]) and blank and named and not any(names[blank + named :]):
             return blank
         words = all(
             _LABEL.match(cell) and not _VALUE.fullmatch(cell) and parse_number(cell) is None

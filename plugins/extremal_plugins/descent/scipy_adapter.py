@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Literal, TypeAlias, cast
 
 import attrs
@@ -148,16 +149,17 @@ class Scipy(Descent):
 
         bounded = _has_bounds(search.set)
         method = self.method or ("L-BFGS-B" if bounded or point.x.size > DENSE else "BFGS")
-        cast(Callable[..., object], optimize.minimize)(
-            seen.value_and_gradient,
-            seen.origin,
-            method=method,
-            jac=True,
-            hessp=seen.hessian_action if method in SECOND_ORDER else None,
-            bounds=seen.bounds if bounded else None,
-            callback=callback,
-            options={**NEVER_STOP[method], "maxiter": self.max_iter},
-        )
+        with suppress(StopIteration):  # SLSQP passes it on, before SciPy 1.17.
+            cast(Callable[..., object], optimize.minimize)(
+                seen.value_and_gradient,
+                seen.origin,
+                method=method,
+                jac=True,
+                hessp=seen.hessian_action if method in SECOND_ORDER else None,
+                bounds=seen.bounds if bounded else None,
+                callback=callback,
+                options={**NEVER_STOP[method], "maxiter": self.max_iter},
+            )
 
 
 def _has_bounds(box: ex.ConvexSet | None) -> bool:

@@ -123,7 +123,10 @@ class BundleMaster(Summarised):
     ) -> BundleMasterResult:
         """For solvers: the result that a point and the multipliers prove."""
         weights, value = mixture(weights), self.objective(y)
-        multiplier = multiplier if self.step is None else 1 / self.step
+        if self.step is not None:
+            multiplier = 1 / self.step
+        elif self.domain is None and self.radius:  # The weights then decide it.
+            multiplier = float(np.linalg.norm(np.tensordot(weights, self.slopes, 1))) / self.radius
         gap = value - self.bound(weights, multiplier, project) if self._allows(y) else math.inf
         certificate = float(relative(np.array(abs(gap)), self._size(weights)))
         return BundleMasterResult(

@@ -132,7 +132,10 @@ class _Probes:
             step = scale * sizes * self.rng.uniform(-1, 1, len(sizes))
             rises = np.array([self.at((t + 2) * step) - self.f for t in grid])
             if np.isfinite(rises).all():
-                seen.append(np.abs(rises - np.polyval(np.polyfit(grid, rises, 3), grid)).max())
+                fits = (np.polyval(np.polyfit(grid, rises, degree), grid) for degree in (3, 6))
+                scatter, finer = (np.abs(rises - fit).max() for fit in fits)
+                seen.append(scatter * (finer > 1e-2 * scatter))  # A curve is no noise.
+
         return 20 * max(seen) + 1e3 * EPSILON * abs(self.f)
 
     def axes(self, sizes: Array) -> list[Array]:
