@@ -6,8 +6,9 @@ PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: demo test lint oldest bench
 
+# A study compiles before it times anything. These problems are too small for that to be worth it.
 demo: $(VENV)/.installed
-	$(BIN)/extremal study examples/studies/tour.toml --store tour-results
+	EXTREMAL_COMPILE=auto $(BIN)/extremal study examples/studies/tour.toml --store tour-results --rows 0
 
 test: $(VENV)/.installed
 	$(BIN)/python $(PYTEST)

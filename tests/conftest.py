@@ -10,6 +10,8 @@ import pytest
 import extremal as ex
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# No test depends on what an earlier one left in the cache of compiled code.
+os.environ.setdefault("EXTREMAL_COMPILE", "always")
 
 
 @pytest.fixture

@@ -86,9 +86,10 @@ def solve(
         callback: Called with each entry of the history. A true return value ends the run.
         progress: True for a bar on long runs, or a function of the fraction done.
         registry: Where to look for implementations, if not among the installed plugins.
-        **options: The solver's options, such as `tol`, `max_iter` and `threads`.
+        **options: The solver's options, such as `tol`, `max_iter` and `threads`. Every solver takes
+            `compiled`, which pins whether loops are compiled or run as NumPy.
     """
-    task = cast(Problem[R], _problem(problem))
+    task, compiled = cast(Problem[R], _problem(problem)), options.pop("compiled", None)
     seconds = (
         math.inf
         if time_limit is None
@@ -97,8 +98,19 @@ def solve(
     if callback is not None:
         inputs.function(callback, "callback")
     with progress_bar(progress) as advance:
-        context = Context(registry, using, time_limit=seconds, callback=callback, progress=advance)
+        context = Context(
+            registry,
+            using,
+            time_limit=seconds,
+            callback=callback,
+            progress=advance,
+            compiled=None if compiled is None else inputs.flag(compiled, "compiled"),
+        )
         selected = select(context.registry, "solver", task, solver, options)
+        if compiled is not None and hasattr(selected.instance, "compiled"):
+            selected = select(
+                context.registry, "solver", task, solver, options | {"compiled": compiled}
+            )
         context.note("solver", selected.name)
         remember(task, registry, using)
         result = run_solver(selected, task, context)

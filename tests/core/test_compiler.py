@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 
+import extremal as ex
 from extremal.kit import compiled
 
 SOLVE = """
@@ -128,3 +129,111 @@ def test_ctrl_c_within_llvm_ends_the_compilation_and_the_next_one_works():
         sys.setprofile(None)
         signal.signal(signal.SIGINT, previous)
     assert compiled(shifted, 1.0)(0.0) == shift
+
+
+COLD = """
+import sys, warnings
+import numpy as np
+import extremal as ex
+from extremal.kit import Loop, compiled
+from extremal.testing import samples
+
+warnings.simplefilter("ignore", ex.ConvergenceWarning)
+
+def double(x):
+    return 2 * x
+
+def loop(context=None, **settings):
+    build = lambda fast: compiled(double, 1.0) if fast else double
+    return Loop("double", build, context or ex.Context(), **settings)
+"""
+
+
+@pytest.fixture
+def cold(tmp_path, python):
+    """Runs a program with the default choice of loops, and a cache that starts empty."""
+
+    def run(code):
+        (tmp_path / "job.py").write_text(COLD + code)
+        done = python("job.py", NUMBA_CACHE_DIR=str(tmp_path / "cache"), EXTREMAL_COMPILE="")
+        assert not done.returncode, done.stderr
+        return done.stdout.split()
+
+    return run
+
+
+def test_small_problems_of_every_family_are_solved_without_the_compiler(cold):
+    code = """
+for cls in (ex.HamiltonJacobi, ex.Reach, ex.StateTransfer, ex.Nonsmooth, ex.GateSynthesis):
+    problem = next(iter(samples(cls).values()))
+    print(ex.verify(problem, ex.solve(problem)).ok)
+print("numba" in sys.modules)
+"""
+    assert cold(code) == ["True"] * 5 + ["False"]
+
+
+def test_a_loop_is_compiled_once_the_time_spent_and_ahead_outweighs_the_wait(cold):
+    code = """
+context = ex.Context()
+mine = loop(context, wait=50, ahead=10)
+print(mine(1.0), mine.compiled)
+mine.expect(60)
+print(mine(2.0), mine.compiled, context.used["loop"].replace(" ", ""))
+"""
+    assert cold(code) == ["2.0", "False", "4.0", "True", "numpy,compiled"]
+
+
+def test_many_small_runs_add_up_and_a_later_process_finds_the_code(cold):
+    code = """
+print(loop(wait=0.01).compiled)
+while not (mine := loop(wait=0.01)).compiled:
+    mine(1.0)
+print(loop(wanted=False).compiled)
+"""
+    assert cold(code) == ["False", "False"]
+    assert cold(code) == ["True", "False"]
+
+
+def test_no_compilation_starts_that_would_outlast_the_time_limit(cold):
+    code = """
+print(loop(ex.Context(time_limit=30), wait=60, ahead=1e3).compiled, "numba" in sys.modules)
+"""
+    assert cold(code) == ["False", "False"]
+
+
+def test_a_halt_ends_a_compilation_that_was_insisted_on(cold):
+    code = """
+from extremal.kit.compiler.events import listening
+
+context = ex.Context()
+with listening(lambda: context.halt(ex.Status.TIME_LIMIT)):
+    print(loop(context, wanted=True).compiled)
+print(loop(wanted=True)(3.0))
+"""
+    assert cold(code) == ["False", "6.0"]
+
+
+def test_a_module_may_compile_its_own_function_while_it_is_imported(tmp_path, cold):
+    (tmp_path / "eager.py").write_text(COLD + "fast = compiled(double, 1.0)")
+    assert cold("import eager; print(eager.fast(2.0))") == ["4.0"]
+
+
+def test_the_command_compile_fills_the_cache_for_the_classes_that_it_is_given(cold):
+    code = """
+from extremal.cli import main
+from extremal.kit.compiler.waiting import Patience, with_patience
+
+main(["compile", "Box"])
+with with_patience(Patience(compiles=False)):
+    ex.Context().projection(ex.Box(0, 3)).link(2, compiled=True)
+print(main(["compile", "Boxes"]))
+"""
+    assert cold(code)[-1] == "2"
+
+
+def test_every_solver_takes_compiled():
+    problem = ex.Nonsmooth(lambda x: (abs(x - 1).sum(), np.sign(x - 1)), [0.0])
+    for choice, name in ((False, "numpy"), (True, "compiled")):
+        assert ex.solve(problem, compiled=choice).used["loop"] == name
+    with pytest.raises(ex.InputError, match="compiled"):
+        ex.solve(problem, compiled="yes")

@@ -50,6 +50,9 @@ Operator: TypeAlias = Matrix | QuantumObject
 
 def array(value: object, name: str, *, infinite: bool = False, complex_ok: bool = False) -> Array:
     """A private copy in double precision, without NaN. Sparse matrices become dense."""
+    # The usual argument, at a third of the cost. A finite sum of squares has finite terms.
+    if type(value) is np.ndarray and value.dtype == float and math.isfinite(np.vdot(value, value)):
+        return np.array(value, order="C")
     if np.ma.isMaskedArray(value) and np.any(getattr(value, "mask", False)):
         raise InputError(f"{name} has masked entries; fill or remove them")
     try:
@@ -211,6 +214,8 @@ def square(value: object, name: str, *, complex_ok: bool = False) -> Array:
 def symmetric(value: object, name: str, *, complex_ok: bool = False) -> Array:
     """A read-only symmetric, or Hermitian, matrix. Asymmetry from rounding is averaged away."""
     values = square(value, name, complex_ok=complex_ok)
+    if not complex_ok and (values == values.T).all():
+        return values
     asymmetry = np.abs(values - values.conj().T)
     if asymmetry.max() > SYMMETRY * np.abs(values).max():
         i, j = np.unravel_index(asymmetry.argmax(), values.shape)

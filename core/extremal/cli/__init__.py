@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import typer
 
 import extremal
-from extremal.cli import checking, listing, scaffolding, solving, studying
+from extremal.cli import checking, compiling, listing, scaffolding, solving, studying
 from extremal.errors import ExtremalError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,6 +17,7 @@ app.command("check")(checking.check)
 app.command("solve")(solving.solve)
 app.command("study")(studying.study)
 app.command("report")(studying.report)
+app.command("compile")(compiling.compile_all)
 app.command("new-plugin")(scaffolding.new_plugin)
 
 

@@ -14,11 +14,11 @@ from extremal.basics.text import printable
 from extremal.errors import InputError
 
 if TYPE_CHECKING:
-    from extremal.study import Results
+    from extremal.study import Results, Row
 
 TABLE, REPORT = "runs.csv", "report.html"
 
-Rows = Annotated[int, typer.Option(help="The most rows to print.")]
+Rows = Annotated[int, typer.Option(help="The most rows to print; 0 for a line on each problem.")]
 
 
 def study(
@@ -79,10 +79,27 @@ def report(
 def _present(results: Results, folder: Path, limit: int) -> None:
     results.write_csv(folder / TABLE)
     results.write_report(folder / REPORT)
-    print(attrs.evolve(results, rows=results.rows[:limit]))
-    if len(results.rows) > limit:
+    print(attrs.evolve(results, rows=results.rows[:limit]) if limit else _overview(results))
+    if len(results.rows) > limit > 0:
         print(f"and {len(results.rows) - limit} more rows")
     sys.stdout.flush()
     reused = f" ({results.reused} found in the store)" if results.reused else ""
     print(f"{results.summary()}{reused}", file=sys.stderr)
     print(printable(f"wrote {folder / TABLE} and {folder / REPORT}"), file=sys.stderr)
+    if not limit:
+        print(printable(f"open {folder / REPORT} in a browser for the charts"), file=sys.stderr)
+
+
+def _overview(results: Results) -> str:
+    by_problem: dict[str, list[Row]] = {}
+    for row in results.rows:
+        by_problem.setdefault(printable(row.problem), []).append(row)
+    width, lines = max(map(len, by_problem), default=0), [printable(results.title)]
+    for problem, rows in by_problem.items():
+        converged, solvers = (
+            sum(row.converged for row in rows),
+            dict.fromkeys(r.solver for r in rows),
+        )
+        names = printable(", ".join(solvers))
+        lines.append(f"  {problem:{width}}  {converged:2} of {len(rows):2} runs verified  {names}")
+    return "\n".join(lines)

@@ -10,7 +10,7 @@ from extremal.convex.frames import Frame, Unwrapped, unwrap
 from extremal.kit import lanes, powers, shrinkage
 from extremal.kit.compiler import compiled
 from extremal.kit.driver import Iterate, Run, drive
-from extremal.kit.fallback import compiled_if_possible
+from extremal.kit.fallback import Loop, compiled_if_possible
 from extremal.kit.kernels import Kernel, Linked, Map, evaluate, split
 from extremal.kit.lanes import Block, Index, Lanes, Mask
 from extremal.kit.line_search import Point, armijo, wolfe
@@ -24,4 +24,4 @@ __all__ += ["available_threads", "chunks", "in_threads", "judge", "worst"]
 __all__ += ["EPSILON", "Spectrum", "dual_exponent", "norm", "relative", "ritz"]
 __all__ += ["Frame", "Kernel", "Linked", "Map", "Unwrapped", "evaluate", "split", "unwrap"]
 __all__ += ["Block", "Index", "Lanes", "Mask", "lanes", "powers", "shrinkage"]
-__all__ += ["Summarised", "compiled", "compiled_if_possible", "silenced"]
+__all__ += ["Loop", "Summarised", "compiled", "compiled_if_possible", "silenced"]

@@ -109,6 +109,9 @@ class Kernel:
 
     def framed(self, frame: Frame) -> Kernel:
         """The kernel of this function in a frame."""
+        numbers = frame.weight, frame.width, frame.offset, frame.drift
+        if numbers == (1, 1, 0, 0) and not (frame.center.any() or frame.tilt.any()):
+            return self
         outer = frame.conjugated() if self.dual else frame
         return attrs.evolve(self, frame=outer.around(self.frame))
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from extremal.numerics.linalg import length
 from extremal.protocols import Array, Oracle
 
 NOISE = 1e-9
@@ -23,12 +24,17 @@ SUFFICIENT = 1e-4
 TRIALS = 100
 
 
+def _is_finite(x: Array) -> bool:
+    """The sum of the squares tells at a third of the cost, unless it overflows."""
+    return math.isfinite(np.vdot(x, x)) or bool(np.isfinite(x).all())
+
+
 class Point:
     """A point with its value, and its gradient once that is asked for. NaN counts as infinity."""
 
     def __init__(self, oracle: Oracle, x: Array) -> None:
         self.oracle, self.x = oracle, x
-        value = float(oracle.value(x)) if np.isfinite(x).all() else math.inf
+        value = float(oracle.value(x)) if _is_finite(x) else math.inf
         self.value = math.inf if math.isnan(value) else value
         self._gradient: Array | None = None
 
@@ -41,6 +47,9 @@ class Point:
 
     def slope(self, step: Array) -> float:
         """⟨∇f(x), step⟩. An entry that stays put adds nothing, even if its slope is infinite."""
+        slope = float(np.vdot(self.gradient, step))
+        if not math.isnan(slope):
+            return slope
         return float(np.vdot(np.where(step == 0, 0.0, self.gradient), step))
 
     def change_to(self, other: "Point") -> float:
@@ -48,7 +57,7 @@ class Point:
         change, step = other.value - self.value, other.x - self.x
         if not math.isfinite(change):
             return change
-        if abs(change) > NOISE * abs(self.value) and abs(step).max() > TINY * abs(self.x).max():
+        if abs(change) > NOISE * abs(self.value) and length(step) > TINY * length(self.x):
             return change
         change = (self.slope(step) + other.slope(step)) / 2
         return change if math.isfinite(change) else math.inf
@@ -98,15 +107,15 @@ def wolfe(
     step, low, high, found = min(step, longest), 0.0, math.inf, None
     for count in range(TRIALS):
         trial = start.moved(step * direction, project)
-        moved = trial.x - start.x
-        if not moved.any() and high < math.inf:
+        moves = np.count_nonzero(moved := trial.x - start.x)
+        if not moves and high < math.inf:
             break
-        if moved.any() and not _descends(start, trial, SUFFICIENT):
+        if moves and not _descends(start, trial, SUFFICIENT):
             high, share = step, _parabola(start, trial) if not low else 0.5
-        elif moved.any():
+        elif moves:
             slope, initial = trial.slope(moved), start.slope(moved)
-            bent = not np.array_equal(trial.x, start.x + step * direction)
-            if abs(slope) <= -flatness * initial or bent or trial.value == -math.inf:
+            flat = abs(slope) <= -flatness * initial or trial.value == -math.inf
+            if flat or not np.array_equal(trial.x, start.x + step * direction):
                 return trial, step
             found, share = (trial, step), min(max(initial / (initial - slope or 1.0), 0.1), 0.9)
             low, high = (step, high) if slope < 0 else (low, step)
@@ -121,7 +130,7 @@ def _descends(start: Point, trial: Point, sufficient: float) -> bool:
     promised = start.slope(trial.x - start.x)
     if not (promised < 0 and start.change_to(trial) <= sufficient * promised):
         return False
-    return trial.value == -math.inf or bool(np.isfinite(trial.gradient).all())
+    return trial.value == -math.inf or _is_finite(trial.gradient)
 
 
 def _parabola(start: Point, trial: Point) -> float:

@@ -5,31 +5,32 @@ NumPy and SciPy each bring a pool of threads, and the idle one spins on the othe
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Protocol
 
 
-class _Controller(Protocol):
-    def limit(self, *, limits: int, user_api: str) -> AbstractContextManager[object]: ...
+class _Library(Protocol):
+    def get_num_threads(self) -> int: ...
+    def set_num_threads(self, count: int, /) -> None: ...
 
 
 class _Limit:
     """The limit is one for the process, so the first user sets it, and the last lifts it."""
 
     def __init__(self) -> None:
-        self.lock, self.users, self.held = threading.Lock(), 0, ExitStack()
+        self.lock, self.users, self.held = threading.Lock(), 0, list[tuple[_Library, int]]()
 
 
 _LIMIT = _Limit()
 
 
 @cache
-def _controller() -> _Controller:
+def _libraries() -> list[_Library]:
     import_module("scipy.linalg")  # Only libraries that are loaded can be found.
-    controller: _Controller = import_module("threadpoolctl").ThreadpoolController()
-    return controller
+    controller = import_module("threadpoolctl").ThreadpoolController()
+    return list(controller.select(user_api="blas").lib_controllers)
 
 
 @contextmanager
@@ -37,12 +38,14 @@ def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread in this block. It may be nested, and used from several threads."""
     with _LIMIT.lock:
         if not _LIMIT.users:
-            _LIMIT.held.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _LIMIT.held = [(each, n) for each in _libraries() if (n := each.get_num_threads()) > 1]
+            for library, _ in _LIMIT.held:
+                library.set_num_threads(1)
         _LIMIT.users += 1
     try:
         yield
     finally:
         with _LIMIT.lock:
             _LIMIT.users -= 1
-            if not _LIMIT.users:
-                _LIMIT.held.close()
+            for library, count in () if _LIMIT.users else _LIMIT.held:
+                library.set_num_threads(count)

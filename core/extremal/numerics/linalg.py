@@ -15,6 +15,8 @@ SHORT_AXIS = 8
 
 def norm(x: Array, p: float = 2) -> Array:
     """‖x‖_p along the last axis, without overflow or underflow in the powers."""
+    if p == 2 and np.ndim(x) == 1 and (plain := _plain_length(x)):
+        return np.asarray(plain)
     # NumPy reduces a short axis ten times faster where it is the outermost in memory.
     magnitude = np.abs(x, order="F" if np.shape(x)[-1] < SHORT_AXIS else "K")
     result: Array = magnitude.sum(axis=-1) if p == 1 else magnitude.max(axis=-1)
@@ -26,7 +28,13 @@ def norm(x: Array, p: float = 2) -> Array:
 
 def length(x: Array) -> float:
     """The Euclidean norm of an array of any shape."""
-    return float(norm(np.ravel(x)))
+    return _plain_length(x) or float(norm(np.ravel(x)))
+
+
+def _plain_length(x: Array) -> float:
+    """By one dot product, in a tenth of the time; or 0 where the squares leave the safe range."""
+    square = np.vdot(x, x).real
+    return math.sqrt(square) if isinstance(square, float) and 1e-280 < square < 1e280 else 0.0
 
 
 def relative(error: Array, size: Array | float) -> Array:

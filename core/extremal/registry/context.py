@@ -18,12 +18,14 @@ from extremal.convex.sets import ConvexSet
 from extremal.errors import DeclinedError, InputError, PluginError, unknown
 from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
 from extremal.registry.checked import CheckedProjection, CountedOracle
+from extremal.registry.compiling import preference
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import KINDS
 from extremal.registry.selection import Selected, select
 from extremal.result import Record, Status
 
 T = TypeVar("T")
+BUILT_IN = ("extremal_plugins", "extremal_reference")
 
 
 @attrs.define
@@ -35,6 +37,7 @@ class _Shared:
     deadline: float
     callback: Callable[[Record], object] | None
     progress: Callable[[float], object] | None
+    compiles: bool | None
     halted: Status | None = None
     oracle_calls: int = 0
     used: dict[str, list[str]] = attrs.Factory(dict)
@@ -61,10 +64,13 @@ class Context:
         time_limit: float = math.inf,
         callback: Callable[[Record], object] | None = None,
         progress: Callable[[float], object] | None = None,
+        compiled: bool | None = None,
     ) -> None:
         registry = registry or default_registry()
         deadline = time.monotonic() + time_limit
-        self._shared = _Shared(registry, _checked(using, registry), deadline, callback, progress)
+        compiles = preference() if compiled is None else compiled
+        using = _checked(using, registry)
+        self._shared = _Shared(registry, using, deadline, callback, progress, compiles)
         self._path: tuple[str, ...] = ()
         self._span = 0.0, 1.0
         self._in_oracle = False
@@ -74,6 +80,11 @@ class Context:
     def registry(self) -> Registry:
         """Where the parts come from."""
         return self._shared.registry
+
+    @property
+    def compiles(self) -> bool | None:
+        """Whether loops are to be compiled; None leaves that to whether it pays."""
+        return self._shared.compiles
 
     @property
     def used(self) -> dict[str, str]:
@@ -216,6 +227,8 @@ class Context:
                     shared.refusals[key] = str(error)
                 else:
                     shared.honoured.add(key)
+                    if shared.compiles is None and _is_strangers_map(kind, selected.instance):
+                        shared.compiles = True  # Whoever asks for a kernel means to see it run.
                     break
         else:
             selected = _with_defaults(shared.registry, kind, subject, name, options)
@@ -226,6 +239,11 @@ class Context:
         """The keys of `using` that could mean this part, the most specific first."""
         ends = [role] if role == kind or kind == "solver" else [role, kind]
         return [*(f"{outer}.{end}" for outer in reversed(self._path) for end in ends), *ends]
+
+
+def _is_strangers_map(kind: str, instance: object) -> bool:
+    package = type(instance).__module__.partition(".")[0]
+    return kind in ("prox", "projection") and package not in BUILT_IN
 
 
 def _with_defaults(

@@ -5,6 +5,7 @@ path, as "module:attribute", so that listing what exists imports none of it.
 """
 
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
 from pkgutil import resolve_name
@@ -51,8 +52,9 @@ class _Lazy:
         return not self.missing
 
     def _resolve(self, path: str) -> object:
+        module, _, name = path.partition(":")
         try:
-            return resolve_name(path)
+            return getattr(sys.modules.get(module), name, None) or resolve_name(path)
         except (Exception, SystemExit) as error:
             raise PluginError(
                 f"plugin {self.plugin!r} cannot load {path}: {describe(error)}"

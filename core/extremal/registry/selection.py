@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib import import_module
 from typing import NamedTuple, TypeGuard
 
@@ -163,10 +164,15 @@ def require(module: str, user: str) -> None:
 
 def _check_options(cls: type, options: Mapping[str, object], owner: str) -> None:
     if options:
-        known = inspect.signature(cls).parameters if attrs.has(cls) else {}
+        known = _options_of(cls)
         for option in options:
             if option not in known:
                 raise InputError(f"{owner}: {unknown('option', option, known)}")
+
+
+@lru_cache(maxsize=1024)
+def _options_of(cls: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(cls).parameters) if attrs.has(cls) else ()
 
 
 def _method(kind: str) -> str:

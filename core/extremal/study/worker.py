@@ -19,6 +19,7 @@ from typing import BinaryIO, Final, NamedTuple, cast
 
 from extremal.errors import ConvergenceWarning, DeclinedError, MissingDependencyError, describe
 from extremal.kit.compiler.events import listening
+from extremal.registry.compiling import eagerly
 from extremal.registry.discovery import Registry
 from extremal.registry.records import Implementation
 from extremal.study.rows import DECLINED, FAILED
@@ -130,6 +131,7 @@ def main() -> None:
         watch.enter_context(
             listening(cache(lambda: bench.send(COMPILING, None)), bench.on_compiler)
         )
+    watch.enter_context(eagerly())
     sys.meta_path.insert(0, bench)
     bench.send(DONE, None)
     while True:

@@ -11,6 +11,7 @@ import numpy as np
 
 from extremal.basics import inputs
 from extremal.errors import PluginError, describe, unknown
+from extremal.registry.compiling import eagerly
 from extremal.registry.discovery import Registry, default_registry
 from extremal.registry.records import Implementation, Kind, Samples
 from extremal.registry.selection import instantiate, refusal
@@ -143,9 +144,10 @@ class Check:
         found: dict[str, Measurement] = {}
         laws = LAWS[self.implementation.kind]
         try:
-            for measured in laws(self._suite.trial(instance, name, subject), subject):
-                if not measured.error <= measured.limit:
-                    found.setdefault(measured.law, measured)
+            with eagerly():
+                for measured in laws(self._suite.trial(instance, name, subject), subject):
+                    if not measured.error <= measured.limit:
+                        found.setdefault(measured.law, measured)
         except (Exception, SystemExit) as error:
             return [*found.values(), _broken("it raises no error", describe(error))]
         return list(found.values())

@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import available_threads, compiled, norm
-from extremal.kit.fallback import try_compiled
+from extremal.kit import Loop, available_threads, compiled, norm
 from extremal.kit.options import Count, Positive, Share, checked
 from extremal_plugins.bundle import kernel
 from extremal_plugins.bundle.ascent import Ascent
@@ -19,6 +18,9 @@ from extremal_plugins.bundle.unit_sets import UnitFrame, unit_frame
 COMPILED_TOL, MASTER_TOL = 1e-10, 1e-7
 """The default tolerances, of the compiled loop and of a loop around any master."""
 
+WAIT = 15.0
+"""The seconds that compiling the kernel takes."""
+
 WORK = 1 << 24
 """About the numbers that the passes of one task read; it then takes some tens of milliseconds."""
 
@@ -27,12 +29,12 @@ WORK = 1 << 24
 class Bundle:
     """A proximal bundle method, compiled together with its own master.
 
-    With another solver in the role "master", on a set that it has no kernel for, or without numba,
-    the method runs in NumPy.
+    With another solver in the role "master", or on a set that it has no kernel for, the method runs
+    in NumPy around that master.
     """
 
     tol: Positive | None = None
-    """The relative gap between the bounds. By default 1e-10 if compiled, and else 1e-7."""
+    """The relative gap between the bounds. By default 1e-10; around a master, 1e-7."""
     max_iter: Count = 1000
     """The most iterations for any one metric."""
     threads: Count | None = None
@@ -43,17 +45,17 @@ class Bundle:
         frame = unit_frame(problem.slopes, problem.offsets, problem.domain)
         if frame is not None and len(problem.which) and context.used["master"] == "active-set":
             tol = self.tol or COMPILED_TOL
-            if work := try_compiled(lambda: _Compiled(problem, frame, tol, self.max_iter), context):
-                threads = self.threads or available_threads()
-                return collect(
-                    problem,
-                    context,
-                    work,
-                    tol=tol,
-                    max_iter=self.max_iter,
-                    rows_at_once=min(1 + WORK // work.data.columns.size, 64),
-                    threads=threads,
-                )
+            work = _Compiled(problem, frame, tol, self.max_iter, context)
+            compiled = work.solve.compiled
+            return collect(
+                problem,
+                context,
+                work,
+                tol=tol,
+                max_iter=self.max_iter,
+                rows_at_once=min(1 + WORK // work.data.columns.size, 64) if compiled else 1,
+                threads=(self.threads or available_threads()) if compiled else 1,
+            )
         tol, project = self.tol or MASTER_TOL, context.projection(problem.domain)
         ascent = Ascent(problem, context, master, project, tol, self.max_iter, kernel.SERIOUS)
         return collect(problem, context, ascent, tol=tol, max_iter=self.max_iter)
@@ -92,7 +94,14 @@ def _example(problem: ex.Importance, step: float) -> ex.BundleMaster:
 class _Compiled:
     """Runs the kernel on some rows. Values are in a unit near the spread, and a power of two."""
 
-    def __init__(self, problem: ex.Importance, frame: UnitFrame, tol: float, max_iter: int) -> None:
+    def __init__(
+        self,
+        problem: ex.Importance,
+        frame: UnitFrame,
+        tol: float,
+        max_iter: int,
+        context: ex.Context,
+    ) -> None:
         self.problem, self.frame = problem, frame
         self.unit = 2.0 ** math.frexp(problem.pieces.spread)[1]
         among = problem.among if len(problem.among) < len(frame.slopes) else slice(None)
@@ -108,11 +117,18 @@ class _Compiled:
             columns, frame.offsets[among] / self.unit, low, high, tol / 2, max_iter
         )
         self.mean = columns.mean(axis=1)
-        self.solve: Callable[..., None] = compiled(kernel.solve_rows, *self._arguments(slice(0)))
+        self.solve = Loop("importance", self._build, context, wait=WAIT)
+
+    def _build(self, fast: bool) -> Callable[..., None]:
+        return (
+            compiled(kernel.solve_rows, *self._arguments(slice(0))) if fast else kernel.solve_rows
+        )
 
     def __call__(self, rows: slice) -> Metrics:
         arguments = self._arguments(rows)
-        self.solve(*arguments)
+        with np.errstate(all="ignore"):
+            self.solve(*arguments)
+        self.solve.expect(self.solve.seconds * (len(self.problem.which) / max(rows.stop, 1) - 1))
         out = arguments[1]
         lower, upper = out.bounds.T * self.unit
         used = slice(max(1, np.count_nonzero(out.weights.any(axis=0))))

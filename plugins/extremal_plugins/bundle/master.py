@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import EPSILON, compiled, norm
+from extremal.kit import EPSILON, Loop, compiled, norm
 from extremal.kit.bundle import coordinates
-from extremal.kit.fallback import try_compiled
 from extremal.kit.options import Positive, checked
 from extremal_plugins.bundle import quadratic
 
@@ -22,6 +21,9 @@ EXACT = 1e-10
 
 LONGEST, LONGEST_IN_A_SET = 1e15, 1e9
 """The most radii that a step along one cut may span, while the trust region's edge is sought."""
+
+WAIT = 4.0
+"""The seconds that compiling the active-set method takes."""
 
 
 class Solution(NamedTuple):
@@ -52,9 +54,11 @@ class ActiveSet:
 
 
 @cache
-def _compiled_maximise() -> Callable[
-    [ex.Array, ex.Array, float, ex.Array, quadratic.Workspace], int
-]:
+def _maximise(
+    fast: bool,
+) -> Callable[[ex.Array, ex.Array, float, ex.Array, quadratic.Workspace], int]:
+    if not fast:
+        return quadratic.maximise
     vector = np.zeros(2)
     examples = np.zeros((2, 2)), vector, 1.0, vector, quadratic.workspace(2, 2)
     return compiled(quadratic.maximise, *examples)
@@ -70,7 +74,7 @@ class Proximal:
         self.slopes, self.offsets = coordinates(problem.slopes).copy(), problem.offsets.copy()
         self.center = coordinates(problem.center[None])[0]
         self.steepness = norm(self.slopes)
-        self.maximise = try_compiled(_compiled_maximise, context) or quadratic.maximise
+        self.maximise = Loop("master", _maximise, context, wait=WAIT)
 
     def start(self) -> ex.Array:
         """The weights given, or else all on the cut that is highest at the centre."""

@@ -13,15 +13,18 @@ _SOLVERS = {
         ("gradient", "gradient:Gradient", 30, "the projected gradient method, by three step rules"),
         ("gradient-flow", "flow:GradientFlow", 20, "follows the path of steepest descent"),
         ("scipy", "scipy_adapter:Scipy", 10, "any gradient method of scipy.optimize.minimize"),
-    ]
+    ],
+    "Smooth": [("hybrid", "hybrid:Hybrid", 70, "BFGS, and Newton's method where that is slow")],
 }
 IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
 
 __all__ = ["ConjugateGradient", "Gradient", "GradientFlow", "Newton", "QuasiNewton", "Scipy"]
+__all__ += ["Hybrid"]
 
 if TYPE_CHECKING:
     from extremal_plugins.descent.flow import GradientFlow
     from extremal_plugins.descent.gradient import ConjugateGradient, Gradient
+    from extremal_plugins.descent.hybrid import Hybrid
     from extremal_plugins.descent.newton import Newton
     from extremal_plugins.descent.quasi_newton import QuasiNewton
     from extremal_plugins.descent.scipy_adapter import Scipy

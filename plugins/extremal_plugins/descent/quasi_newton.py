@@ -1,5 +1,6 @@
 """The BFGS method, with the whole matrix or with the last few steps."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -28,24 +29,27 @@ class _Dense:
         self.H: ex.Array | None = None
 
     def update(self, s: ex.Array, y: ex.Array) -> None:
-        H = np.eye(len(s)) * (s @ y) / (y @ y) if self.H is None else self.H
+        curvature = float(s @ y)
+        H = self.H = np.eye(len(s)) * curvature / (y @ y) if self.H is None else self.H
+        Hy = H @ y
         # BFGS shrinks an H that is too large within a few steps, but is slow to grow one.
-        H = H * max(float((s @ y) / (y @ H @ y)), 1.0)
-        Hy, scaled = H @ y, s / (s @ y)
-        half = np.outer(scaled, Hy - (s + (y @ Hy) * scaled) / 2)
-        self.H = H - half - half.T
+        if (growth := curvature / (y @ Hy)) > 1:
+            H *= growth
+            Hy *= growth
+        scaled = s / curvature
+        pair = np.array([scaled, Hy - (s + (y @ Hy) * scaled) / 2, scaled])
+        H -= pair[:2].T @ pair[1:]
 
-    def solve(self, g: ex.Array, free: NDArray[np.bool_]) -> ex.Array | None:
+    def solve(self, g: ex.Array, free: NDArray[np.bool_] | None) -> ex.Array | None:
         """The inverse of the Hessian's free block, which is a Schur complement of H, times g."""
-        if self.H is None or not np.isfinite(self.H).all():
+        if self.H is None or not math.isfinite(length(step := self.H @ g)):
             return None
-        step: ex.Array = self.H @ g
-        if not free.all():
+        if free is not None:
             try:
                 step -= self.H[:, ~free] @ np.linalg.solve(self.H[~free][:, ~free], step[~free])
             except np.linalg.LinAlgError:
                 return None
-        return step
+        return np.asarray(step)
 
 
 class _Limited:
@@ -57,10 +61,10 @@ class _Limited:
     def update(self, s: ex.Array, y: ex.Array) -> None:
         self.pairs.append((s, y))
 
-    def solve(self, g: ex.Array, free: NDArray[np.bool_]) -> ex.Array | None:
+    def solve(self, g: ex.Array, free: NDArray[np.bool_] | None) -> ex.Array | None:
         """The two-loop recursion, on the free coordinates of each pair."""
         pairs = list(self.pairs)
-        if not free.all():
+        if free is not None:
             pairs = [pair for s, y in pairs if _is_curved(*(pair := (s * free, y * free)))]
         if not pairs:
             return None
@@ -93,13 +97,16 @@ class QuasiNewton(Descent):
         inverse, reach = self._empty(point), 0.0
         while True:
             g, free = point.gradient, search.free(point, reach)
-            step = inverse.solve((g * free).ravel(), free.ravel())
+            held = search.set is not None and not free.all()
+            step = inverse.solve((g * free if held else g).ravel(), free.ravel() if held else None)
             if step is None:
                 direction = search.inwards(point, -g)
                 direction = direction * (reach or unit_step(point, direction))
             else:
-                direction = -np.where(free, step.reshape(g.shape), reach * g)
-                direction = search.inwards(point, direction)
+                step = step.reshape(g.shape)
+                direction = search.inwards(
+                    point, -(np.where(free, step, reach * g) if held else step)
+                )
             longest = search.stride(point, direction)
             found = wolfe(point, direction, 1.0, project=search.project, longest=longest)
             if found is None:
@@ -111,7 +118,7 @@ class QuasiNewton(Descent):
             yield point
             s, y = (point.x - earlier.x).ravel(), (point.gradient - g).ravel()
             # Where a bound held a coordinate still, its gradient says nothing of the free block.
-            y = np.where(free.ravel() | (s != 0), y, 0.0)
+            y = np.where(free.ravel() | (s != 0), y, 0.0) if held else y
             if _is_curved(s, y):
                 inverse.update(s, y)
                 reach = float(s @ y) / length(y) / length(y)

@@ -6,7 +6,7 @@ A method is a generator of the points that follow a start. It ends when it can m
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext
-from typing import TypeAlias, TypeVar, cast
+from typing import ClassVar, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -25,6 +25,9 @@ ROUNDING = 1e-12
 
 PATIENCE = 100
 """Iterations without a better value or certificate, beyond a tenth of all, that make a stall."""
+
+NEAR = 10
+"""Within this many tolerances, the certificate is measured at every iteration."""
 
 DIVERGED = 1e30
 """A fall of the value by this multiple of the first, or of 1, shows it to be unbounded."""
@@ -126,6 +129,8 @@ class Judge:
 
     search: Search
     first: Point
+    interval: int
+    """While the certificate is far from the tolerance, it is measured this seldom."""
     count: int = 0
     lowest: float = math.inf
     best_certificate: float = math.inf
@@ -133,10 +138,12 @@ class Judge:
     refusals: int = 0
     next_hearing: int = 0
     refused: float = math.inf
+    rate: float = math.nan
+    """The certificate for each unit of the gradient's length, when it was last measured."""
 
     def __call__(self, point: Point) -> Iterate[Point]:
         self.count += 1
-        certificate, status = self.search.certificate(point), None
+        certificate, status = self._certificate(point), None
         slack = ROUNDING * abs(point.value)
         if point.value < self.lowest - slack or certificate < self.best_certificate:
             self.last_progress = self.count
@@ -151,6 +158,19 @@ class Judge:
             status = ex.Status.STALLED
         merit = self.lowest if point.value <= self.lowest + slack else point.value
         return Iterate(point, point.value, certificate, status=status, merit=merit)
+
+    def _certificate(self, point: Point) -> float:
+        """Measuring takes a gradient of its own, so between measurements it is estimated."""
+        if self.interval == 1 or not math.isfinite(point.value):
+            return self.search.certificate(point)
+        g = point.gradient
+        steepness = length(g if self.search.set is None else g * self.search.free(point))
+        estimate = self.rate * steepness
+        if self.count % self.interval and NEAR * self.search.tol < estimate < math.inf:
+            return estimate
+        certificate = self.search.certificate(point)
+        self.rate = certificate / steepness if steepness else math.nan
+        return certificate
 
     def _hear(self, point: Point) -> tuple[float, ex.Status | None]:
         """Ask for the full verdict, which may be dear: after each refusal, wait a little longer."""
@@ -175,6 +195,8 @@ class Descent:
     seed: Seed = 0
     """For the start, where the problem does not fix one."""
 
+    _INTERVAL: ClassVar[int] = 1
+
     def solve(self, problem: ex.Differentiable[R], context: ex.Context) -> R:
         workspace = problem.workspace() if isinstance(problem, HasWorkspace) else nullcontext()
         # Trial points may overflow or leave the function's domain, and are then turned down.
@@ -190,7 +212,7 @@ class Descent:
         return drive(iterates, search.context, tol=self.tol, max_iter=self.max_iter)
 
     def _iterates(self, search: Search, start: Point) -> Iterator[Iterate[Point]]:
-        judge, steps = Judge(search, start), self._steps(search, start)
+        judge, steps = Judge(search, start, self._INTERVAL), self._steps(search, start)
         point: Point | None = start
         while point is not None:
             iterate = judge(point)
@@ -212,6 +234,8 @@ class Descent:
 
 def length(x: ex.Array) -> float:
     """The Euclidean norm of an array of any shape, without overflow."""
+    if 1e-280 < (square := float(np.vdot(x, x))) < 1e280:
+        return math.sqrt(square)
     largest = float(np.abs(x).max(initial=0.0))
     return largest * float(np.linalg.norm(x / largest)) if 0 < largest < math.inf else largest
 

@@ -16,6 +16,8 @@ from scipy.linalg import lapack
 import extremal as ex
 
 STEPS = 64
+SMALL = 64
+"""Up to this many states, the number of calls counts for more than their arithmetic."""
 
 SLOWEST = 0.137
 """A guess at the slowest undamped pole over a typical one; odd, to keep γ off eigenvalues."""
@@ -24,11 +26,24 @@ NEGLIGIBLE = 1e-5
 """The norm of A at which the next step, which adds AᵀHA or less, no longer matters."""
 
 
+def _inverse_root(W: ex.Array) -> ex.Array:
+    """S with SSᵀ = W⁻¹. LAPACK is called directly, as NumPy's checks outweigh a small solve."""
+    root, failed = lapack.dpotrf(W)
+    if failed:
+        raise np.linalg.LinAlgError("a matrix is not positive definite")
+    return np.asarray(lapack.dtrtri(root, overwrite_c=True)[0])
+
+
+def _size(A: ex.Array) -> float:
+    return math.sqrt(np.vdot(A, A))
+
+
 def _eliminated(A: ex.Array, L: ex.Array, H: ex.Array) -> tuple[ex.Array, ex.Array]:
     """(I + LLᵀH)⁻¹A, and the factor of (I + LLᵀH)⁻¹LLᵀ."""
     HL = H @ L
-    root = np.linalg.cholesky(np.eye(L.shape[1]) + L.T @ HL)
-    inverse = lapack.dtrtri(root, lower=1)[0].T
+    inner = L.T @ HL
+    inner.flat[:: len(inner) + 1] += 1
+    inverse = _inverse_root(inner)
     damped = L @ inverse
     return A - damped @ ((HL @ inverse).T @ A), damped
 
@@ -54,28 +69,55 @@ def _cayley(A: ex.Array, L: ex.Array, Q: ex.Array) -> tuple[ex.Array, ex.Array, 
 
     γ is best midway between the slowest and the fastest closed-loop pole, on a logarithmic scale.
     """
-    typical = float(np.linalg.norm(A)) / math.sqrt(len(A))
+    typical = _size(A) / math.sqrt(len(A))
     loops = L.T @ Q @ L
-    fastest = math.hypot(typical, float(np.linalg.norm(loops)) / math.sqrt(abs(loops.trace()) or 1))
+    fastest = math.hypot(typical, _size(loops) / math.sqrt(abs(loops.trace()) or 1))
     slowest = SLOWEST * typical + max(-float(A.trace()), 0.0) / len(A)
     gamma = math.sqrt(fastest * (slowest or fastest))
-    J = np.asarray(np.linalg.inv(A - gamma * np.eye(len(A))), dtype=float)
+    identity = np.eye(len(A))
+    J = np.asarray(np.linalg.inv(A - gamma * identity), dtype=float)
     reduced, damped = _eliminated(J, J @ L, Q)
     reduced *= 2 * gamma
-    return np.eye(len(A)) + reduced, math.sqrt(2 * gamma) * damped, J.T @ (Q @ reduced)
+    return identity + reduced, math.sqrt(2 * gamma) * damped, J.T @ (Q @ reduced)
 
 
-def doubling(A: ex.Array, B: ex.Array, Q: ex.Array, R: ex.Array, discrete: bool) -> ex.Array:
+def doubling(
+    A: ex.Array, B: ex.Array, Q: ex.Array, R: ex.Array, N: ex.Array, discrete: bool
+) -> ex.Array:
     """The stabilising Riccati solution, if Q sees every unstable mode. It may raise LinAlgError."""
-    L, H = np.linalg.solve(np.linalg.cholesky(R), B.T).T, Q
+    root = _inverse_root(R)
+    L, H = B @ root, Q
+    if N.any():
+        cross = N @ root
+        A, H = A - L @ cross.T, Q - cross @ cross.T
     if not discrete:
-        A, L, H = _cayley(A, L, Q)
+        A, L, H = _cayley(A, L, H)
+    H = (_with_full_gain if len(A) <= SMALL else _with_thin_gain)(A, L, H)
+    return (H + H.T) / 2
+
+
+def _with_thin_gain(A: ex.Array, L: ex.Array, H: ex.Array) -> ex.Array:
     for _ in range(STEPS):
         H = (H + H.T) / 2
-        if not NEGLIGIBLE < np.linalg.norm(A) < math.inf:
+        if not NEGLIGIBLE < _size(A) < math.inf:
             break
         reduced, damped = _eliminated(A, L, H)
         earlier, A, H = A, A @ reduced, H + A.T @ (H @ reduced)
-        if np.linalg.norm(A) > NEGLIGIBLE:
+        if _size(A) > NEGLIGIBLE:
             L = _thinned(np.hstack([L, earlier @ damped]))
+    return H
+
+
+def _with_full_gain(A: ex.Array, L: ex.Array, H: ex.Array) -> ex.Array:
+    """The recursion as it is written, which takes the fewest calls."""
+    G, identity = L @ L.T, np.eye(len(A))
+    for _ in range(STEPS):
+        if not NEGLIGIBLE < _size(A) < math.inf:
+            break
+        factors, pivots, singular = lapack.dgetrf(identity + G @ H, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError("I + GH is singular")
+        inverse = lapack.dgetri(factors, pivots, overwrite_lu=True)[0]
+        reduced = inverse @ A
+        A, G, H = A @ reduced, G + A @ (inverse @ G) @ A.T, H + A.T @ (H @ reduced)
     return H

@@ -16,13 +16,15 @@ from extremal_plugins.feedback.doubling import doubling
 RANK = 1e-7
 """The least singular value, with rows of unit length, of a C that determines the state."""
 
+ALIKE = 3
+"""Balanced units that differ by this many binary orders leave doubling as it was."""
+
 SETBACKS = 3
 """Steps that neither lower the cost nor shorten, after which only rounding is left."""
 
 
 def _direct(plant: Plant) -> ex.Array:
-    A, Q = plant.without_cross_term()
-    return doubling(A, plant.B, Q, plant.R, plant.discrete)
+    return doubling(plant.A, plant.B, plant.Q, plant.R, plant.N, plant.discrete)
 
 
 def _by_pencil(plant: Plant) -> ex.Array:
@@ -42,20 +44,22 @@ def _with_plain_weights(plant: Plant) -> Plant:
 def _feedback(plant: Plant, method: Callable[[Plant], ex.Array]) -> ex.Array:
     """The state feedback that is best against the X of `method`; NaN if that fails."""
     try:
-        pull = plant.B.T @ method(plant)
-        if plant.discrete:
-            return _divided(pull @ plant.A + plant.N.T, plant.R + pull @ plant.B)
-        return _divided(pull + plant.N.T, plant.R)
+        return _against(plant, method(plant), plant.discrete)
     except (np.linalg.LinAlgError, ValueError):
         return np.full(plant.B.T.shape, math.nan)
 
 
+def _against(data: Plant | ex.LQR, X: ex.Array, discrete: bool) -> ex.Array:
+    pull = data.B.T @ X
+    if discrete:
+        return _divided(pull @ data.A + data.N.T, data.R + pull @ data.B)
+    return _divided(pull + data.N.T, data.R)
+
+
 def _divided(M: ex.Array, W: ex.Array) -> ex.Array:
     """W⁻¹M. A singular W leaves inputs that have no effect, which stay at zero."""
-    try:
-        return np.linalg.solve(W, M).astype(float)
-    except np.linalg.LinAlgError:
-        return np.asarray(np.linalg.pinv(W) @ M)
+    *_, solved, singular = linalg.lapack.dgesv(W, M)
+    return np.ascontiguousarray(np.linalg.pinv(np.nan_to_num(W)) @ M if singular else solved)
 
 
 def _to_gain(problem: ex.LQR) -> Callable[[ex.Array], ex.Array] | None:
@@ -95,7 +99,11 @@ class Riccati:
     """Unused. It lets one call serve plants with and without an output matrix."""
 
     def decline(self, problem: ex.LQR) -> str | None:
-        return None if _to_gain(problem) else "it needs the whole state, and no pattern"
+        return (
+            None
+            if problem.is_state_feedback or _to_gain(problem)
+            else "it needs the whole state, and no pattern"
+        )
 
     def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
         with problem.workspace(), np.errstate(all="ignore"):
@@ -107,9 +115,15 @@ class Riccati:
         return min(results, key=lambda result: result.certificate)
 
     def _attempts(self, problem: ex.LQR, context: ex.Context) -> Iterator[ex.LQRResult]:
+        first = _unbalanced(problem) if problem.is_state_feedback else None
+        if first and (result := problem.riccati_answer(*first, tol=self.tol)):
+            context.count(2)
+            only = iter([Iterate(None, result.value, result.certificate)])
+            yield attrs.evolve(result, history=drive(only, context, tol=1, max_iter=1).history)
         to_gain = _to_gain(problem)
         assert to_gain is not None, "it declines other problems"
-        for K in _starts(problem, to_gain):
+        alike = first is not None and np.ptp(np.log2(problem.plant.units)) <= ALIKE
+        for K in _starts(problem, to_gain, first[0] if first and alike else None):
             loop = problem.closed_loop(K)
             if not math.isfinite(loop.value):
                 yield problem.answer(np.nan_to_num(K), tol=self.tol)
@@ -120,9 +134,20 @@ class Riccati:
             yield attrs.evolve(result, iterations=run.iterations, history=run.history)
 
 
-def _starts(problem: ex.LQR, to_gain: Callable[[ex.Array], ex.Array]) -> Iterator[ex.Array]:
+def _unbalanced(p: ex.LQR) -> tuple[ex.Array, ex.Array] | None:
+    """K and X in the user's units. On most plants they prove themselves, without a Schur form."""
+    try:
+        X = doubling(p.A, p.B, p.Q, p.R, p.N, bool(p.dt))
+        return _against(p, X, bool(p.dt)), X
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+
+
+def _starts(
+    problem: ex.LQR, to_gain: Callable[[ex.Array], ex.Array], known: ex.Array | None
+) -> Iterator[ex.Array]:
     plant = problem.plant
-    yield to_gain(_feedback(plant, _direct))
+    yield to_gain(_feedback(plant, _direct)) if known is None else known
     yield to_gain(_feedback(plant, _by_pencil))
     yield to_gain(_feedback(_with_plain_weights(plant), _direct))
     if (K := problem.start(0)) is not None:

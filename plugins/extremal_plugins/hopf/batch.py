@@ -21,6 +21,9 @@ PASS_GROWTH = 8
 FIRST_PASS = 64
 """A large batch is taken this many iterations at once, and then PASS_GROWTH times as many."""
 
+NUMPY = 1e-6
+"""The seconds that NumPy takes for each coordinate of a batch, on a problem that is not hard."""
+
 Sweep = Callable[[Index, int, int], int]
 
 
@@ -50,25 +53,21 @@ class Equation:
 
 def solve_batch(equation: Equation, method: Method, context: ex.Context) -> ex.HamiltonJacobiResult:
     """Solve at every point."""
-    settings, batch, run_sweep, compiled = _prepare(equation, method, context)
-    threads = (method.threads or kit.available_threads()) if compiled else None
-    passes = _passes(settings, batch, run_sweep, threads, context)
-    run = kit.drive(passes, context, tol=method.tol, max_iter=method.max_iter)
-    return _result(equation, settings, batch, run, compiled)
-
-
-def _prepare(
-    equation: Equation, method: Method, context: ex.Context
-) -> tuple[Settings, Batch, Sweep, bool]:
     H, J = _kernel(equation.prox_H, equation.H), _kernel(equation.prox_J, equation.J)
     batch = _allocate(equation, method, J.conjugated().has_value)
+    settings, n = _settings(equation, method, H, J), batch.x.shape[1]
 
-    def build(compiled: bool) -> tuple[Settings, Batch, Sweep, bool]:
-        s = _settings(equation, method, H, J, compiled=compiled)
-        loop = _compiled_sweep(s, batch) if compiled else partial(sweep_in_numpy, s, batch)
-        return s, batch, loop, compiled
+    def build(compiled: bool) -> Sweep:
+        if not compiled:
+            return partial(sweep_in_numpy, settings, batch)
+        linked = settings._replace(H=H.link(n, compiled=True), J=J.link(n, compiled=True))
+        return _compiled_sweep(linked, batch)
 
-    return kit.compiled_if_possible(build, method.compiled, H.compilable and J.compilable, context)
+    possible, ahead = H.compilable and J.compilable, NUMPY * batch.x.size
+    loop = kit.Loop("hopf", build, context, wanted=method.compiled, possible=possible, ahead=ahead)
+    passes = _passes(settings, batch, loop, method.threads, context)
+    run = kit.drive(passes, context, tol=method.tol, max_iter=method.max_iter)
+    return _result(equation, settings, batch, run, loop.compiled and not loop.seconds)
 
 
 def _kernel(prox: ex.Prox, f: ex.Function) -> Kernel:
@@ -77,16 +76,14 @@ def _kernel(prox: ex.Prox, f: ex.Function) -> Kernel:
     return kernel if kernel.has_value else Kernel.of(lambda z, step: prox(z, step), f)
 
 
-def _settings(
-    equation: Equation, method: Method, H: Kernel, J: Kernel, *, compiled: bool
-) -> Settings:
+def _settings(equation: Equation, method: Method, H: Kernel, J: Kernel) -> Settings:
     n = equation.problem.points.shape[1]
     center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
     probe = np.sqrt(np.arange(1.0, n + 1))
     at_center, ahead, behind = equation.J.value(center + np.array([0 * probe, probe, -probe]))
     return Settings(
-        H=H.link(n, compiled=compiled),
-        J=J.link(n, compiled=compiled),
+        H=H.link(n, compiled=False),
+        J=J.link(n, compiled=False),
         homogeneous=bool(equation.H.traits.homogeneous),
         has_conjugate=J.conjugated().has_value,
         at_center=float(at_center),
@@ -135,9 +132,13 @@ def _compiled_sweep(settings: Settings, batch: Batch) -> Sweep:
 
 
 def _passes(
-    s: Settings, batch: Batch, run_sweep: Sweep, threads: int | None, context: ex.Context
+    s: Settings,
+    batch: Batch,
+    loop: kit.Loop[[Index, int, int], int],
+    most: int | None,
+    context: ex.Context,
 ) -> Iterator[Iterate[None]]:
-    """Each pass takes all the unfinished points some rounds further. NumPy has no `threads`."""
+    """Each pass takes all the unfinished points some rounds further. NumPy has one thread."""
     m, n = batch.x.shape
     size = chunk_size(n)
     active: Index | range = range(m)
@@ -146,18 +147,20 @@ def _passes(
     def advance(task: Index | range) -> tuple[int, Index]:
         """The number of its points that have finished, and the others."""
         index = np.arange(task.start, task.stop) if isinstance(task, range) else task
-        rest = index[: run_sweep(index, done, until)].copy()
+        rest = index[: loop(index, done, until)].copy()
         return len(index) - len(rest), rest
 
     while True:
         until = _pass_end(s, done, done + 1 if m <= size else max(FIRST_PASS, PASS_GROWTH * done))
         finished, left = m - len(active), [np.empty(0, np.int64)]
+        threads = (most or kit.available_threads()) if loop.compiled else None
         tasks = _tasks(active, size, threads)
         try:
             for count, rest in kit.in_threads(advance, tasks, threads or 1):
                 finished += count
                 left.append(rest)
                 context.advance(finished / m)
+                loop.expect(loop.seconds * (len(tasks) / (len(left) - 1) - 1))
                 if context.halted:
                     break
         except KeyboardInterrupt:

@@ -22,7 +22,7 @@ class _Splitting:
     threads: Count | None = None
     """For the compiled loop. By default, all cores. The result does not depend on it."""
     compiled: bool | None = None
-    """True insists on the compiled loop, and False on NumPy. By default, compiled if possible."""
+    """True insists on the compiled loop, and False on NumPy. By default, compiled once it pays."""
 
     def decline(self, problem: ex.HamiltonJacobi) -> str | None:
         return decline_inward(problem)

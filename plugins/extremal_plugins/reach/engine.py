@@ -75,7 +75,28 @@ class Stop(NamedTuple):
 
 
 class Engine:
-    """Wolfe's method for one set of controls and one target."""
+    """Wolfe's method for one set of controls and one target, compiled once that pays."""
+
+    def __init__(
+        self,
+        controls: Shape,
+        target: Shape,
+        max_iter: int,
+        wanted: bool | None,
+        context: ex.Context,
+    ) -> None:
+        self.controls, self.target = controls, target
+        self.nearest = kit.Loop(
+            "reach",
+            lambda compiled: _Wolfe(controls, target, max_iter, compiled).nearest,
+            context,
+            wanted=wanted,
+            possible=controls.kernel.compilable and target.kernel.compilable,
+        )
+
+
+class _Wolfe:
+    """The loop in one of its two forms."""
 
     def __init__(self, controls: Shape, target: Shape, max_iter: int, compiled: bool) -> None:
         self.controls, self.target, self.compiled = controls, target, compiled

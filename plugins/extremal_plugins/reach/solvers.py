@@ -53,7 +53,7 @@ class _Options:
     threads: Count | None = None
     """By default, all cores."""
     compiled: bool | None = None
-    """True insists on the compiled loop, and False on NumPy. By default, compiled if possible."""
+    """True insists on the compiled loop, and False on NumPy. By default, compiled once it pays."""
 
     def _probers(self, problem: ex.Reach | ex.MinimumTime, context: ex.Context) -> list[Prober]:
         system = problem.system
@@ -71,9 +71,7 @@ class _Options:
             target = Shape.of(bounds.target.convex_set, system.n, context, "target")
             if bounds.target.ball:  # The distance is that to its centre, less the radius.
                 target = attrs.evolve(target, far=0.0)
-            possible = controls.kernel.compilable and target.kernel.compilable
-            build = partial(Engine, controls, target, self.max_iter)
-            engine = kit.compiled_if_possible(build, self.compiled, possible, context)
+            engine = Engine(controls, target, self.max_iter, self.compiled, context)
             probers.append(Prober(bounds, engine, disturbances, cells, context))
         context.check_choices()
         return probers

@@ -9,7 +9,9 @@ from numba.extending import overload
 
 from extremal.kit import lanes
 from extremal.kit.compiler import _loading, _memory
+from extremal.kit.compiler._callees import CALLEE
 from extremal.kit.compiler._simd import Opaque
+from extremal.kit.compiler.waiting import Mode
 from extremal.kit.lanes import WIDTH, Block, Index, Lanes, Mask
 from extremal.protocols import Array
 
@@ -34,7 +36,10 @@ def replaces(original: Callable[..., object], inline: str = "never") -> Callable
 
         choose.__signature__ = inspect.signature(body)  # type: ignore[attr-defined]
         overload(
-            original, jit_options={**OPTIONS, "forceinline": True}, strict=False, inline=inline
+            original,
+            jit_options={**OPTIONS, **CALLEE, "forceinline": True},
+            strict=False,
+            inline=inline,
         )(choose)
         REPLACED.add(original)
         return body
@@ -204,7 +209,7 @@ def on_lanes(function: Callable[..., object]) -> Callable[..., object]:
     return entry
 
 
-def c_function(routine: Opaque, is_map: bool, name: str, cache: bool) -> Opaque:
+def c_function(routine: Opaque, is_map: bool, name: str, cache: Mode) -> Opaque:
     """Compile a kernel's routine behind the C signature of `call_map` and `call_measure`."""
 
     def map_entry(z: int, work: int, data: int, row: int, n: int, size: int) -> None:

@@ -10,22 +10,28 @@ import numba
 from numba.core import caching, ccallback, runtime, sigutils, typing
 from numba.extending import register_jitable
 
+from extremal.kit.compiler._callees import CALLEE
 from extremal.kit.compiler._simd import Opaque
+from extremal.kit.compiler.waiting import Mode, Uncached
 
 
-def _cache(function: Callable[..., object], quick: bool) -> Opaque:
+def _cache(function: Callable[..., object], quick: bool, mode: Mode) -> Opaque:
     cache = caching.FunctionCache(function)
     usual = cache.load_overload
 
     def load(signature: object, context: object) -> object:
+        found = None
         try:
-            if not (quick and hasattr(cache, "_load_overload")):
-                return usual(signature, context)
-            runtime.rtsys.initialize(context)
-            return cache._load_overload(signature, context)
+            if quick and hasattr(cache, "_load_overload"):
+                runtime.rtsys.initialize(context)
+                found = cache._load_overload(signature, context)
+            else:
+                found = usual(signature, context)
         except Exception:  # A damaged file is a miss, and what is then compiled replaces it.
             cache.flush()
-            return None
+        if found is None and mode == "load":
+            raise Uncached
+        return found
 
     cache.load_overload = load
     return cache
@@ -35,13 +41,13 @@ def python_function(
     entry: Callable[..., object],
     kinds: object,
     options: dict[str, object],
-    cache: bool,
+    cache: Mode,
     quick: bool,
 ) -> Callable[..., object]:
     """Compile `entry` for one tuple of types, to be called from Python."""
-    dispatcher = numba.njit(cache=cache, **options)(entry)
-    if cache:
-        dispatcher._cache = _cache(entry, quick)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(entry)
+    if cache != "none":
+        dispatcher._cache = _cache(entry, quick, cache)
     dispatcher.compile((kinds,))
     dispatcher.disable_compile()
     compiled: Callable[..., object] = dispatcher
@@ -49,19 +55,19 @@ def python_function(
 
 
 def c_function(
-    entry: Callable[..., object], signature: object, options: dict[str, object], cache: bool
+    entry: Callable[..., object], signature: object, options: dict[str, object], cache: Mode
 ) -> Opaque:
     """Compile `entry`, which is code on lanes, to be called through its address."""
     code = ccallback.CFunc(entry, sigutils.normalize_signature(signature), {}, dict(options))
-    if cache:
-        code._cache = _cache(entry, quick=True)
+    if cache != "none":
+        code._cache = _cache(entry, True, cache)
     code.compile()
     return code
 
 
 def register(function: Callable[..., object], *, inline: bool) -> Callable[[], None]:
     """Let compiled code call a plain function. What is returned makes numba compile it anew."""
-    register_jitable(error_model="numpy", forceinline=inline)(function)
+    register_jitable(error_model="numpy", forceinline=inline, **CALLEE)(function)
 
     def forget() -> None:
         kinds = [

@@ -11,6 +11,7 @@ Importing this module does not import numba.
 import hashlib
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from types import FunctionType
 from typing import ParamSpec, TypeVar, cast
@@ -18,8 +19,8 @@ from typing import ParamSpec, TypeVar, cast
 import numpy as np
 
 from extremal.errors import MissingDependencyError, PluginError, describe
-from extremal.kit.compiler.events import announce, interruptible, listening
 from extremal.kit.compiler.sources import Sources
+from extremal.kit.compiler.waiting import Mode, Uncached, compile_aside, may_be_cached, patience
 from extremal.registry.selection import require
 
 P = ParamSpec("P")
@@ -31,6 +32,7 @@ _registered: dict[object, tuple[Sources, Callable[[], None]]] = {}
 """For each function that numba knows: what it was then, and how to make numba forget its code."""
 _entries: dict[object, object] = {}
 _failures: dict[object, str] = {}
+_missing: set[Sources] = set()
 
 
 def compiled(
@@ -82,7 +84,7 @@ def _entry(sources: Sources, kinds: object, allocates: bool) -> Callable[..., ob
     entry.__qualname__ = f"{_name(sources)}_{variant}"
     options: dict[str, object] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
     quick = sources.uses_lanes and not allocates
-    return _build(sources, lambda cached: python_function(entry, kinds, options, cached, quick))
+    return _build(sources, lambda mode: python_function(entry, kinds, options, mode, quick))
 
 
 @cache
@@ -90,7 +92,7 @@ def _routine(sources: Sources, is_map: bool) -> tuple[int, object]:
     from extremal.kit.compiler._lanes import c_function
 
     routine, name = sources.functions[0], _name(sources)
-    code = _build(sources, lambda cached: c_function(routine, is_map, name, cached))
+    code = _build(sources, lambda mode: c_function(routine, is_map, name, mode))
     return code.address, code  # The machine code lives as long as its owner.
 
 
@@ -98,32 +100,52 @@ def _name(sources: Sources) -> str:
     return f"{sources.functions[0].__name__.strip('<>')}_{sources.digest()}"
 
 
-def _build(sources: Sources, attempt: Callable[[bool], T]) -> T:
+def _build(sources: Sources, attempt: Callable[[Mode], T]) -> T:
     from numba.core.errors import NumbaError
+
+    def compile_it() -> T:
+        try:
+            return attempt("store" if sources.cacheable else "none")
+        except NumbaError:
+            raise
+        except Exception:  # No folder is writable.
+            return attempt("none")
 
     if sources in _failures:
         raise PluginError(_failures[sources])
-    with listening(on_pass=announce), interruptible():
-        try:
-            try:
-                return attempt(sources.cacheable)
-            except NumbaError:
-                raise
-            except Exception:  # No folder is writable.
-                return attempt(False)
-        except Exception as error:
-            # numba nests its reports, with the cause innermost.
-            cause = describe(error).rpartition("raised a specific error: ")[2]
-            _failures[sources] = (
-                f"{sources.functions[0].__qualname__} does not compile: {cause:.500}"
-            )
-            raise PluginError(_failures[sources]) from error
+    if sources.cacheable and (patience().compiles or sources not in _missing):
+        with suppress(Exception):
+            return attempt("load")
+    if not patience().compiles:
+        _missing.add(sources)
+        raise Uncached
+    try:
+        # numba imports a function's module, and in another thread would wait for that for ever.
+        return compile_aside(compile_it, in_thread=not any(map(_is_importing, sources.functions)))
+    except Uncached:
+        raise
+    except Exception as error:
+        # numba nests its reports, with the cause innermost.
+        cause = describe(error).rpartition("raised a specific error: ")[2]
+        _failures[sources] = f"{sources.functions[0].__qualname__} does not compile: {cause:.500}"
+        raise PluginError(_failures[sources]) from error
+
+
+def _is_importing(function: FunctionType) -> bool:
+    return bool(getattr(function.__globals__.get("__spec__"), "_initializing", False))
+
+
+@cache
+def _may_be_cached(name: str) -> bool:
+    return may_be_cached(name.strip("<>"))
 
 
 def _prepare(function: Callable[..., object]) -> Sources:
     """Make `function` and its callees known to numba, as they are now."""
     if function in _sources and _sources[function].are_current():
         return _sources[function]
+    if not (patience().compiles or _may_be_cached(getattr(function, "__name__", ""))):
+        raise Uncached
     require("numba", "compiled code")
     import numba
 

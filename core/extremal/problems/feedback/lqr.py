@@ -18,8 +18,8 @@ from extremal.basics.summary import Summarised
 from extremal.convex.sets import Box
 from extremal.errors import InputError
 from extremal.numerics.blas import one_blas_thread
-from extremal.numerics.linalg import norm
-from extremal.problems.feedback import constants, reading, verification
+from extremal.numerics.linalg import length, norm
+from extremal.problems.feedback import constants, reading, residual, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
 from extremal.problems.feedback.false_minima import refutation
 from extremal.problems.feedback.modes import check_modes, words
@@ -41,13 +41,29 @@ class LQRResult(Result[Array, float]):
     share of the cost that a small change of the gain could still save.
     """
 
-    gradient_norm: float
-    """The Frobenius norm of the gradient, within the pattern."""
-    poles: NDArray[np.complex128]
-    """The eigenvalues of A − BKC, the least stable first."""
-    margin: float
-    """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
+    # Those that are None are computed on first use.
+    _gradient_norm: float | None = attrs.field(alias="gradient_norm", repr=False)
+    _poles: NDArray[np.complex128] | None = attrs.field(alias="poles", repr=False)
+    _margin: float | None = attrs.field(alias="margin", repr=False)
     problem: LQR = attrs.field(repr=False)
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        """The Frobenius norm of the gradient, within the pattern."""
+        if self._gradient_norm is not None:
+            return self._gradient_norm
+        with self.problem.workspace(), np.errstate(all="ignore"):
+            return length(self.problem.closed_loop(self.x).gradient * self.problem.pattern)
+
+    @cached_property
+    def poles(self) -> NDArray[np.complex128]:
+        """The eigenvalues of A − BKC, the least stable first."""
+        return self.problem.closed_loop(self.x).poles.copy() if self._poles is None else self._poles
+
+    @cached_property
+    def margin(self) -> float:
+        """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
+        return self.problem.closed_loop(self.x).margin if self._margin is None else self._margin
 
     @property
     def K(self) -> Array:
@@ -80,6 +96,10 @@ class LQRResult(Result[Array, float]):
     def table(self) -> dict[str, NDArray[np.generic]]:
         names = ("cost", "lower_bound", "gradient_norm", "margin", "K", "poles")
         return {name: np.asarray(getattr(self, name))[None] for name in names}
+
+    def _facts(self) -> dict[str, object]:
+        names = ("gradient_norm", "poles", "margin")
+        return {**super()._facts(), **{name: getattr(self, name) for name in names}}
 
 
 @attrs.frozen(init=False, eq=False)
@@ -268,6 +288,23 @@ class LQR(Summarised):
             gradient_norm=gradient_norm,
             poles=loop.poles.copy(),
             margin=loop.margin,
+            problem=self,
+        )
+
+    def riccati_answer(self, K: Array, X: Array, *, tol: float) -> LQRResult | None:
+        """For solvers: the result for a state feedback, if its cost matrix X alone proves it."""
+        certificate = residual.bound(self, K, X) if self.is_state_feedback else math.inf
+        if not certificate <= tol:
+            return None
+        return LQRResult(
+            x=K,
+            value=float(np.vdot(X, self.Sigma)),
+            status=Status.CONVERGED,
+            certificate=certificate,
+            tolerance=tol,
+            gradient_norm=None,
+            poles=None,
+            margin=None,
             problem=self,
         )
 
