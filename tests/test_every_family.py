@@ -54,3 +54,23 @@ def test_a_problem_and_its_result_print_as_a_summary_and_as_a_table(name):
         title, *lines = repr(shown).splitlines()
         assert title == type(shown).__name__
         assert 1 <= len(lines) == shown._repr_html_().count("<tr>") < 25
+
+
+def press_ctrl_c(_):
+    raise KeyboardInterrupt
+
+
+HALTS = {
+    ex.Status.TIME_LIMIT: {"time_limit": 0},
+    ex.Status.STOPPED: {"callback": lambda _: True},
+    ex.Status.INTERRUPTED: {"callback": press_ctrl_c},
+}
+
+
+@pytest.mark.filterwarnings("ignore::extremal.ConvergenceWarning")
+@pytest.mark.parametrize("status", HALTS, ids=lambda status: status.name)
+@every_family
+def test_a_halted_run_takes_no_further_iteration_and_says_why(name, status):
+    result = ex.solve(PROBLEMS[name], **HALTS[status])
+    assert len(result.history) <= 1
+    assert result.status is status or ex.verify(PROBLEMS[name], result).ok

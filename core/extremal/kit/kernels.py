@@ -65,6 +65,8 @@ class Kernel:
     frame: Frame = attrs.field(factory=Frame, kw_only=True)
     dual: bool = attrs.field(default=False, kw_only=True)
     compilable: bool = attrs.field(default=True, kw_only=True)
+    isotropic: bool = attrs.field(default=False, kw_only=True)
+    """The routines are those of ½‖x‖₂², which a solver may write out in place of calling them."""
 
     @staticmethod
     def offered(part: object) -> Kernel | None:

@@ -129,7 +129,7 @@ class Judge:
 
     search: Search
     first: Point
-    interval: int
+    interval: int = 1
     """While the certificate is far from the tolerance, it is measured this seldom."""
     count: int = 0
     lowest: float = math.inf

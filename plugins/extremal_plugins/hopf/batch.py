@@ -78,16 +78,21 @@ def _kernel(prox: ex.Prox, f: ex.Function) -> Kernel:
 
 def _settings(equation: Equation, method: Method, H: Kernel, J: Kernel) -> Settings:
     n = equation.problem.points.shape[1]
-    center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
-    probe = np.sqrt(np.arange(1.0, n + 1))
-    at_center, ahead, behind = equation.J.value(center + np.array([0 * probe, probe, -probe]))
+    linked, homogeneous = J.link(n, compiled=False), bool(equation.H.traits.homogeneous)
+    square = J.isotropic and linked.plain and not linked.constant
+    at_center, ahead, behind = 0.0, 0.0, 0.0
+    if not square:
+        center = np.full((1, n), J.frame.tilt if J.dual else J.frame.center)
+        probe = np.sqrt(np.arange(1.0, n + 1))
+        at_center, ahead, behind = equation.J.value(center + np.array([0 * probe, probe, -probe]))
     return Settings(
         H=H.link(n, compiled=False),
-        J=J.link(n, compiled=False),
-        homogeneous=bool(equation.H.traits.homogeneous),
+        J=linked,
+        homogeneous=homogeneous,
         has_conjugate=J.conjugated().has_value,
         at_center=float(at_center),
         even=math.isclose(ahead, behind),
+        direct=square and homogeneous and method.code == ADAPTIVE and not method.penalty,
         method=method.code,
         accelerate=bool(method.accelerate),
         penalty=float(method.penalty or 0.0),

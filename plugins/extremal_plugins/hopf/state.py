@@ -30,6 +30,8 @@ class Settings(NamedTuple):
     """J at the centre of its frame."""
     even: bool
     """J looks symmetric about that centre, which saves an evaluation in the first guess of λ."""
+    direct: bool
+    """J is ½‖x‖² and H is homogeneous, so one prox of H is the answer."""
     method: int
     accelerate: bool
     penalty: float

@@ -7,7 +7,7 @@ on the threads, or on how the work is divided.
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Index, Lanes, evaluate, lanes
+from extremal.kit import Index, Lanes, evaluate, lanes, split
 from extremal_plugins.hopf import iteration
 from extremal_plugins.hopf.iteration import ROUND, squared_distance
 from extremal_plugins.hopf.state import BLOCKS, PRIMAL_DUAL, PUBLISHED, Batch, Blocks, Settings
@@ -101,6 +101,9 @@ def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length
     lanes.gather(batch.x, index, b.x)
     lanes.prefetch(batch.x, index)
     t = lanes.take(batch.t, index)
+    if done == 0 and s.direct:
+        _direct_round(s, batch, index, b, t)
+        return
     if done == 0:
         start = evaluate(s.J, b.x, False, b.copy, b.work)
         penalty = lanes.full(b.x, s.penalty) if s.penalty else iteration.first_penalty(s, b, start)
@@ -139,6 +142,28 @@ def _round(s: Settings, batch: Batch, index: Index, b: Blocks, done: int, length
         lanes.scatter(b.v, index, batch.v)
     if len(batch.y):
         lanes.scatter(b.y, index, batch.y)
+
+
+def _direct_round(s: Settings, batch: Batch, index: Index, b: Blocks, t: Lanes) -> None:
+    """The first round for J = ½‖x‖², in one pass: x = d + tα, and the gap is ½‖x − tα − d‖²."""
+    lanes.prefetch(batch.d, index)
+    split(s.H, b.x, np.maximum(t, iteration.SHORTEST_STEP), b.d, b.alpha, b.work)
+    lanes.prefetch(batch.alpha, index)
+    start = value = gap = lanes.full(b.x, 0.0)
+    for i in lanes.rows(b.x):
+        y = b.x[i] - t * b.alpha[i]
+        start = start + lanes.row_sum(b.x[i] * b.x[i])
+        value = value + lanes.row_sum(b.d[i] * (y - 0.5 * b.d[i]))
+        gap = gap + lanes.row_sum((y - b.d[i]) * (y - b.d[i]))
+    start, gap = 0.5 * start, 0.5 * gap
+    error = np.where(gap == 0.0, 0.0 * value, gap / (abs(value) + s.floor * start))
+    lanes.put(start, index, batch.start)
+    lanes.put(np.where(t == 0.0, start, value), index, batch.value)
+    lanes.put(gap, index, batch.gap)
+    lanes.put(error, index, batch.error)
+    lanes.put(lanes.full(b.x, 1.0), index, batch.penalty)
+    lanes.scatter(b.d, index, batch.d)
+    lanes.scatter(b.alpha, index, batch.alpha)
 
 
 def _published(s: Settings, b: Blocks, t: Lanes, penalty: Lanes, done: int) -> Lanes:

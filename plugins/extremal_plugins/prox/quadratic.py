@@ -24,7 +24,7 @@ class Isotropic:
         return None if function.p == 2 else "p must be 2"
 
     def bind(self, function: ex.HalfSquaredNorm, context: ex.Context) -> Kernel:
-        return Kernel(damp, half_square, half_square)
+        return Kernel(damp, half_square, half_square, isotropic=True)
 
 
 def solve(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
