@@ -42,4 +42,4 @@ def bound(problem: LQR, K: Array, X: Array) -> float:
     if not delta <= ACCURATE:
         return math.inf
     reach = 1.0 if p.dt else length(w.T @ pull @ p.B @ w)
-    return length(w.T @ M @ s) + delta * math.sqrt(reach * length(s.T @ X @ s))
+    return length(w.T @ M @ s) + float(delta) * math.sqrt(reach * length(s.T @ X @ s))
