@@ -32,7 +32,8 @@ def test_a_spoiled_candidate_converges_only_if_it_verifies(cls, rng, monkeypatch
 
     monkeypatch.setattr(cls, "answer", listening)
     for name, problem in samples(cls).items():
-        ex.solve(problem, "reference" if cls is ex.HamiltonJacobi else None)
+        calls.clear()
+        ex.solve(problem, compiled=False)  # The compiled Hopf loop has a certificate of its own.
         piece, candidate, settings = calls[-1]
         for error in 10.0 ** -np.arange(1, 8):
             parts = [spoiled(a, error, rng) if isinstance(a, np.ndarray) else a for a in candidate]
