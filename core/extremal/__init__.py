@@ -49,6 +49,7 @@ from extremal.problems.maxplus.propagation import MaxPlusResult
 from extremal.problems.maxplus.pruning import Pruning, PruningResult
 from extremal.problems.maxplus.stored_functions import load_value_function
 from extremal.problems.maxplus.switched_lq import QuadraticValueFunction, SwitchedLQ
+from extremal.problems.maxplus.trajectories import SwitchedTrajectory
 from extremal.problems.maxplus.value_function import ValueFunction
 from extremal.problems.pulses.result import PulseResult
 from extremal.problems.pulses.tasks import GatePulse, StateTransfer
@@ -79,6 +80,7 @@ __all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
 __all__ += ["GatePulse", "PulseResult", "StateTransfer"]
 __all__ += ["GateSequence", "GateSynthesis", "MaxPlusResult", "Pruning", "SwitchedLQ"]
 __all__ += ["PruningResult"]
+__all__ += ["SwitchedTrajectory"]
 __all__ += ["GateValueFunction", "QuadraticValueFunction", "ValueFunction", "load_value_function"]
 __all__ += ["BundleMaster", "BundleMasterResult", "Nonsmooth", "NonsmoothResult"]
 __all__ += ["Importance", "ImportanceResult"]

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 import extremal as ex
 from extremal.kit.maxplus import MaxPlus
 
@@ -14,6 +16,12 @@ V = TypeVar("V", bound=ex.ValueFunction)
 
 COPIES, PROOF = 10, 1024
 """Of each candidate's matrix during a step, and the bytes of its bounds and its proof."""
+
+MOVING = 4
+"""The copies of a moved piece that exist before duplicates are dropped."""
+
+ORDER, WORDS = 1024, (16, 64)
+"""The largest order of an element of a finite gate set; the count and length of the test words."""
 
 SETTLED = 1000
 """The pieces from which on the growth of a basis is regular enough to extrapolate."""
@@ -39,11 +47,32 @@ def available_memory() -> int:
     return min((limit for limit in limits if limit > 0), default=UNKNOWN)
 
 
-def check_room(problem: MaxPlus[V], sizes: Sequence[int], left: int, memory: float) -> None:
-    """Refuse a run whose largest step, of the `left` that remain, is expected not to fit."""
-    system = problem.system
-    each = system.modes * (COPIES * system.initial().nbytes + 24 * problem.steps + PROOF)
-    pieces = max(min(forecast(sizes, left - 1), problem.keep or math.inf), sizes[-1])
+def is_finite(problem: MaxPlus[V]) -> bool:
+    """Whether the steps seem to make finitely many gates: random words then have finite orders."""
+    if not isinstance(problem, ex.GateSynthesis):
+        return False
+    words = np.random.default_rng(0).integers(problem.system.modes, size=WORDS)
+    turns = np.angle(np.linalg.eigvals(problem.system.replay(words)[0])) / (2 * np.pi)
+    multiples = turns[..., None] * np.arange(1, ORDER + 1)
+    return bool((np.abs(multiples - np.rint(multiples)) < 1e-9).any(axis=-1).all())
+
+
+def check_room(
+    problem: MaxPlus[V], sizes: Sequence[int], left: int, memory: float, moving: int | None = None
+) -> None:
+    """Refuse a run whose largest step, of the `left` that remain, is expected not to fit.
+
+    The growth of a finite gate set ends without warning, so there only the next step counts, in
+    which `moving` pieces move.
+    """
+    system, matrix = problem.system, problem.system.initial().nbytes
+    each: float = COPIES * matrix + 24 * problem.steps + PROOF
+    if moving is None:
+        each *= system.modes
+        pieces = max(min(forecast(sizes, left - 1), problem.keep or math.inf), sizes[-1])
+    else:
+        pieces = sizes[-1]
+        each += MOVING * matrix * system.modes * moving / pieces
     if pieces * each > memory:
         most = int(memory // each)
         advice = f"set keep to at most {most:,}" if most else "even keep=1 needs more"

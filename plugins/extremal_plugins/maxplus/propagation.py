@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -13,7 +13,9 @@ import extremal as ex
 from extremal.kit import Iterate, drive
 from extremal.kit.maxplus import MaxPlus
 from extremal.kit.options import Count, Positive, checked
-from extremal_plugins.maxplus.memory import available_memory, check_room
+from extremal_plugins.maxplus.candidates import Candidates, all_matter
+from extremal_plugins.maxplus.focus import Focus
+from extremal_plugins.maxplus.memory import MOVING, available_memory, check_room, is_finite
 
 T = TypeVar("T")
 V = TypeVar("V", bound=ex.ValueFunction)
@@ -31,7 +33,11 @@ def _is_start(_: object, option: "attrs.Attribute[T]", value: T) -> None:
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
 class Propagate:
-    """Each iteration is one step of the problem. The rule in the role "pruning" follows it."""
+    """Each iteration is one step of the problem. The rule in the role "pruning" follows it.
+
+    Given targets or points, the rule drops only what matters nowhere. When more than `keep` pieces
+    remain, a search that meets in the middle decides which of them serve those states.
+    """
 
     tol: Positive = 1e-9
     """The relative importance up to which dropping a piece counts as no loss."""
@@ -49,10 +55,19 @@ class Propagate:
     """A file to which the value function is saved after each step."""
     memory: Positive | None = None
     """The bytes that the run may use. By default, all that the machine has."""
+    focus: bool = True
+    """Whether targets or points decide what is kept. Without it, the rule serves all states alike."""
+    width: Count = 100_000
+    """About the most gates in the table in which the search for targets meets."""
 
     def solve(self, problem: MaxPlus[V], context: ex.Context) -> ex.MaxPlusResult[V]:
         details: list[str] = []
-        iterates = self._iterates(problem, context, details)
+        start, memory, focus = self._start(problem), self.memory or available_memory(), None
+        if self.focus and problem.states is not None and problem.keep is not None:
+            room = memory / (2 * MOVING * problem.system.modes * start.matrices[0].nbytes)
+            focus = Focus(problem, problem.states, problem.keep, context, min(self.width, int(room)))
+        pruning = _Pruning(problem, context, self._rule(problem, start, context), focus, self.tol)
+        iterates = self._iterates(pruning, start, memory, details)
         run = drive(iterates, context, tol=self.tol, max_iter=self.max_iter or problem.steps + 1)
         function = run.best.state
         if function.steps < problem.steps:
@@ -60,45 +75,43 @@ class Propagate:
                 f"the value function is that of {function.steps} of {problem.steps} steps"
             )
         otherwise = ex.Status.STALLED if run.status is ex.Status.CONVERGED else run.status
+        lower = None if focus is None else focus.lower
         result = problem.answer(
-            function, tol=self.tol, otherwise=otherwise, detail="; ".join(details)
+            function, tol=self.tol, otherwise=otherwise, detail="; ".join(details), lower=lower
         )
         return attrs.evolve(result, history=run.history)
 
-    def _iterates(
-        self, problem: MaxPlus[V], context: ex.Context, details: list[str]
-    ) -> Iterator[Iterate[V]]:
-        system, function = problem.system, self._start(problem)
-        example = ex.Pruning(
-            system.slopes(function.matrices[:1]), 0.0, system.domain, keep=problem.keep
-        )
-        prune = context.solver(example, role="pruning", tol=self.tol, threads=self.threads)
-        prune(example)  # This makes the roles within it known.
+    def _rule(
+        self, problem: MaxPlus[V], start: V, context: ex.Context
+    ) -> Callable[[ex.Pruning], ex.PruningResult]:
+        slopes = problem.system.slopes(start.matrices[:1])
+        example = ex.Pruning(slopes, 0.0, problem.system.domain, keep=problem.keep)
+        rule = context.solver(example, role="pruning", tol=self.tol, threads=self.threads)
+        rule(example)  # This makes the roles within it known.
         context.check_choices()
-        sizes, memory = [len(function)], self.memory or available_memory()
+        return rule
+
+    def _iterates(
+        self, pruning: "_Pruning[V]", function: V, memory: float, details: list[str]
+    ) -> Iterator[Iterate[V]]:
+        problem, sizes, finite = pruning.problem, [len(function)], is_finite(pruning.problem)
         while True:
             if self.checkpoint is not None and (len(sizes) > 1 or function.steps == problem.steps):
                 function.save(self.checkpoint)
             yield _iterate(problem, function)
-            check_room(problem, sizes, problem.steps - function.steps, memory)
-            moved = [
-                system.advance(k, function.matrices, function.costs) for k in range(system.modes)
-            ]
-            matrices, costs = (np.concatenate(parts) for parts in zip(*moved, strict=True))
-            del moved
-            if not np.isfinite(costs).all():
-                mode = np.argmin(np.isfinite(costs)) // len(function)
+            held = Candidates(function.matrices, function.costs, function.sequences)
+            lossless = not function.losses.any()
+            moving = len(held.frontier(problem, lossless)) if finite else None
+            check_room(problem, sizes, problem.steps - function.steps, memory, moving)
+            moved = held.successors(problem, lossless)
+            if not np.isfinite(moved.costs).all():
+                mode = moved.sequences[0, -1]
                 details.append(f"the flow of mode {mode} blows up in step {function.steps + 1}")
                 yield attrs.evolve(_iterate(problem, function), status=ex.Status.UNBOUNDED)
-            slopes = system.slopes(matrices) * system.units(matrices)
-            pruned = prune(ex.Pruning(slopes, costs, system.domain, keep=problem.keep))
-            if not pruned.converged:
-                details += [] if context.halted else [f"pruning failed: {pruned.message}"]
+            found = (moved, 0.0) if moving == 0 else pruning.step(moved, lossless, details)
+            if found is None or pruning.context.halted:
                 return
-            modes, parents = np.divmod(pruned.x, len(function))
-            sequences = np.column_stack([function.sequences[parents], modes])
-            losses = np.append(function.losses, 0.0 if pruned.lossless else pruned.value)
-            function = problem.function(matrices[pruned.x], costs[pruned.x], sequences, losses)
+            function = problem.function(*found[0], np.append(function.losses, found[1]))
             sizes.append(len(function))
 
     def _start(self, problem: MaxPlus[V]) -> V:
@@ -118,6 +131,38 @@ class Propagate:
         if held.steps == problem.steps and len(held) > (problem.keep or math.inf):
             raise ex.InputError(f"resume has all its steps, and more than {problem.keep} pieces")
         return problem.function(held.matrices, held.costs, held.sequences, held.losses)
+
+
+@attrs.frozen
+class _Pruning(Generic[V]):
+    """Prunes a step by the cheapest means that serves."""
+
+    problem: MaxPlus[V]
+    context: ex.Context
+    rule: Callable[[ex.Pruning], ex.PruningResult]
+    focus: Focus[V] | None
+    tol: float
+
+    def step(
+        self, moved: Candidates, lossless: bool, details: list[str]
+    ) -> tuple[Candidates, float] | None:
+        """The pieces that stay and the loss, unless the rule fails. `lossless` tells of the past."""
+        problem, system, keep = self.problem, self.problem.system, self.problem.keep
+        if self.focus is not None and not lossless:
+            return self.focus.prune(moved)
+        if isinstance(problem, ex.GateSynthesis) and all_matter(problem, moved, self.tol):
+            if len(moved.costs) <= (keep or math.inf):
+                return moved, 0.0
+            if self.focus is not None:
+                return self.focus.prune(moved)
+        slopes = system.slopes(moved.matrices) * system.units(moved.matrices)
+        pruned = self.rule(ex.Pruning(slopes, moved.costs, system.domain, keep=keep))
+        if not pruned.converged:
+            details += [] if self.context.halted else [f"pruning failed: {pruned.message}"]
+            return None
+        if self.focus is not None and not pruned.lossless:
+            return self.focus.prune(moved)
+        return moved.take(pruned.x), 0.0 if pruned.lossless else pruned.value
 
 
 def _iterate(problem: MaxPlus[V], function: V) -> Iterate[V]:

@@ -17,6 +17,8 @@ from extremal.problems.bundle.importance import defect
 from extremal.problems.bundle.pieces import Indices, blocks
 from extremal.problems.maxplus.propagation import MaxPlus
 from extremal.problems.maxplus.pruning import read_keep
+from extremal.problems.maxplus.refinement import refined
+from extremal.problems.maxplus.speed_limits import least_cost, least_values
 from extremal.problems.maxplus.value_function import (
     STATES,
     System,
@@ -28,6 +30,9 @@ from extremal.protocols import Array
 
 UNITARY = 1e-6
 """The largest entry of U*U − I in a target, which allows for entries typed to seven digits."""
+
+MISSED = 0.5
+"""A gate whose fidelity |tr U*G|/n is below this is of no use."""
 
 
 @attrs.frozen(init=False, eq=False)
@@ -77,6 +82,13 @@ class Gates(System):
         price = self.step * self.costs[(mode - 1) // 2] if mode else 0.0
         return self.pulses[mode] @ matrices, costs + price
 
+    def product(self, letters: Indices, times: Array) -> Array:
+        """That of exp(−i·time·H) over these generators, with the first on the right."""
+        (energies, V), gate = np.linalg.eigh(self.generators), self.initial()
+        for k, time in zip(letters, times, strict=True):
+            gate = (V[k] * np.exp(-1j * time * energies[k])) @ V[k].conj().T @ gate
+        return gate
+
     def slopes(self, matrices: Array) -> Array:
         """penalty·‖U − G‖² is ⟨−2·penalty·G, U⟩ and a constant."""
         return -2 * self.penalty * matrices
@@ -114,6 +126,10 @@ class GateSequence:
     error: float
     """The Frobenius distance from `gate` to the target."""
     value: float
+    durations: Array = attrs.field(factory=lambda: np.empty(0), kw_only=True)
+    """The τ of each of `controls`."""
+    lower: float = attrs.field(default=0.0, kw_only=True)
+    """No sequence that comes as near the target costs less, whatever its steps and durations."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -127,14 +143,30 @@ class GateValueFunction(ValueFunction):
         values = self._measure(self.system.read(given, "target"), up_to_phase=False)[2]
         return values if given.ndim > 2 else values[0]
 
-    def synthesize(self, target: Operator, /, *, up_to_phase: bool = False) -> GateSequence:
-        """The best controls for one gate. `up_to_phase` first gives it the best global phase."""
-        U = self.system.read(target, "target")
+    def synthesize(
+        self, target: Operator, /, *, up_to_phase: bool = False, refine: bool = False
+    ) -> GateSequence:
+        """The best controls for one gate. `up_to_phase` first gives it the best global phase.
+
+        With `refine`, durations are free and steps are added or dropped, so that the gate is made
+        exactly at a locally least cost. That raises an `InputError` if the gate is out of reach.
+        """
+        system, U = self.system, self.system.read(target, "target")
         if len(U) != 1:
             raise InputError(f"target must be one matrix; it is a stack of {len(U)}")
-        (i,), (error,), (value,) = self._measure(U, up_to_phase)
-        controls, cost = _signed(self.sequences[i]), float(self.costs[i])
-        return GateSequence(controls, self.matrices[i], cost, float(error), float(value))
+        (i,) = self._measure(U, up_to_phase)[0]
+        controls, gate, cost = _signed(self.sequences[i]), self.matrices[i], float(self.costs[i])
+        durations = np.full(len(controls), system.step)
+        if refine:
+            moves = controls[controls != 0]
+            guess = np.abs(moves) - 1, system.step * np.sign(moves)
+            letters, times = refined(system.generators, system.costs, U[0], guess, up_to_phase)
+            controls, durations = np.where(times > 0, 1, -1) * (letters + 1), np.abs(times)
+            gate, cost = system.product(letters, times), float(system.costs[letters] @ durations)
+        error = float(_errors(U, gate[None], up_to_phase)[0])
+        lower = min(least_cost(system.generators, system.costs, U[0], error, up_to_phase), cost)
+        value = cost + system.penalty * error**2
+        return GateSequence(controls, gate, cost, error, value, durations=durations, lower=lower)
 
     def table(self, states: Array | None) -> dict[str, NDArray[np.generic]]:
         if states is None:
@@ -151,10 +183,7 @@ class GateValueFunction(ValueFunction):
             overlaps = targets[rows].conj() @ gates.T
             closeness = np.abs(overlaps) if up_to_phase else overlaps.real
             best[rows] = np.argmin(self.costs - 2 * penalty * closeness, axis=1)
-        if up_to_phase:
-            overlaps = np.sum(targets.conj() * gates[best], axis=1, keepdims=True)
-            targets = targets * np.exp(1j * np.angle(overlaps))
-        errors = np.linalg.norm(targets - gates[best], axis=1)
+        errors = _errors(U, self.matrices[best], up_to_phase)
         return best, errors, self.costs[best] + penalty * errors**2
 
 
@@ -163,7 +192,8 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
     """The least of Σ step·cost + penalty·‖U − G‖_F² over all gates G that `steps` steps build.
 
     A step applies exp(∓i·step·H) for one of the Hermitian `generators`, at that generator's cost
-    per time, or waits for free. `targets` are gates for which the result tabulates the controls.
+    per time, or waits for free. `targets` are the gates that matter: pruning to `keep` pieces serves
+    them, and the result tabulates their controls, with a lower bound beside each value.
     """
 
     system: Gates = attrs.field(repr=False)
@@ -209,6 +239,36 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
         self, matrices: Array, costs: Array, sequences: Indices, losses: Array
     ) -> GateValueFunction:
         return GateValueFunction(matrices, costs, sequences, losses, self.system)
+
+    def _lower(self, function: GateValueFunction, proven: Array | None) -> Array | None:
+        if self.states is None:
+            return None
+        data = self.generators, self.costs, self.states, self.steps * self.step, self.penalty
+        values, lower = function(self.states), least_values(*data)
+        if function.steps == self.steps:
+            lower = np.maximum(lower, values - function.losses.sum())
+        return np.asarray(np.clip(lower, proven, values))
+
+    def _missed(self, function: GateValueFunction, lower: Array | None) -> str:
+        if self.states is None or lower is None:
+            return ""
+        best, _, values = function._measure(self.states, up_to_phase=False)
+        overlaps = np.einsum("kij,kij->k", self.states.conj(), function.matrices[best])
+        fidelities = np.abs(overlaps) / self.states.shape[1]
+        if not (missed := np.flatnonzero((fidelities < MISSED) & (lower < values / 2))).size:
+            return ""
+        return (
+            f"target {missed[0]} is built with a fidelity of only {fidelities[missed[0]]:.2f}; "
+            "raise steps, penalty or keep, or synthesize it with refine=True"
+        )
+
+
+def _errors(targets: Array, gates: Array, up_to_phase: bool) -> Array:
+    """The Frobenius distance of each gate from its target."""
+    if up_to_phase:
+        overlaps = np.sum(targets.conj() * gates, axis=(1, 2), keepdims=True)
+        targets = targets * np.exp(1j * np.angle(overlaps))
+    return np.asarray(np.linalg.norm(targets - gates, axis=(1, 2)))
 
 
 def _signed(modes: Indices) -> Indices:

@@ -33,6 +33,8 @@ class MaxPlusResult(Result[V_co, float]):
 
     states: Array | None = attrs.field(default=None, repr=False)
     """The problem's targets or points, if it has any."""
+    lower: Array | None = attrs.field(default=None, repr=False)
+    """For each target of a `GateSynthesis`: no sequence of its steps has a smaller value."""
 
     @property
     def loss(self) -> float:
@@ -40,7 +42,8 @@ class MaxPlusResult(Result[V_co, float]):
         return float(self.x.losses.sum())
 
     def table(self) -> dict[str, NDArray[np.generic]]:
-        return self.x.table(self.states)
+        table = self.x.table(self.states)
+        return table if self.lower is None else {**table, "lower": self.lower}
 
     def _facts(self) -> dict[str, object]:
         return {**super()._facts(), "loss": self.loss}
@@ -70,17 +73,28 @@ class MaxPlus(Summarised, abc.ABC, Generic[V]):
         )
 
     def answer(
-        self, function: V, *, tol: float, otherwise: Status = Status.STALLED, detail: str = ""
+        self,
+        function: V,
+        *,
+        tol: float,
+        otherwise: Status = Status.STALLED,
+        detail: str = "",
+        lower: Array | None = None,
     ) -> MaxPlusResult[V]:
-        """For solvers: the result. Its certificate is the error of the pieces against a replay."""
+        """For solvers: the result. Its certificate is the error of the pieces against a replay.
+
+        `lower` has bounds on the targets' values, if the solver knows more than its losses show.
+        """
+        lower = self._lower(function, lower)
         certificate = function.replay_error() if function.steps == self.steps else np.inf
         return MaxPlusResult(
             x=function,
             value=self.summary(function),
             states=self.states,
+            lower=lower,
             status=Status.CONVERGED if certificate <= tol else otherwise,
             detail=detail,
-            caveat=self._caveat(function),
+            caveat=self._caveat(function, lower),
             certificate=certificate,
             tolerance=tol,
             iterations=function.steps,
@@ -95,10 +109,20 @@ class MaxPlus(Summarised, abc.ABC, Generic[V]):
         pairs = itertools.permutations((result.x, reference.x))
         return max(self._shortfall(a, (b.matrices, b.costs), self._allowance(a)) for a, b in pairs)
 
-    def _caveat(self, function: V) -> str:
+    def _lower(self, function: V, proven: Array | None) -> Array | None:
+        """A bound from below on the true value of each state, where the function lies above it."""
+        return None
+
+    def _missed(self, function: V, lower: Array | None) -> str:
+        """Why a pruned function is of no use at the problem's own states, if that shows."""
+        return ""
+
+    def _caveat(self, function: V, lower: Array | None) -> str:
         """A bound on the loss says nothing once it is more than the function varies."""
         if not (loss := float(function.losses.sum())):
             return ""
+        if self.states is not None:
+            return self._missed(function, lower)
         states = self.system.states()
         span = float(np.max(function(states)) - min(np.min(function(states)), 0.0))
         lost = f"pruning may have lost {loss:.3g}, more than the function's range of {span:.3g}"

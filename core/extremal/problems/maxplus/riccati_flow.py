@@ -80,6 +80,14 @@ class RiccatiFlow(NamedTuple):
                 P[~escaped] = (moved + moved.mT) / 2
         return P, escaped | ~(np.abs(P) < HUGE).all(axis=(1, 2))
 
+    def carrying(self, P: Array) -> tuple[Array, Array]:
+        """The same for matrices that do not escape; and the maps of the state across the step."""
+        across = identity = np.eye(len(self.F))
+        for _ in range(self.repeats):
+            carried = np.linalg.solve(identity - self.G @ P, self.F)
+            P, across = self.Q + self.F.T @ P @ carried, across @ carried
+        return P, across
+
 
 def is_semidefinite(M: Array) -> bool:
     """Whether a symmetric matrix is positive semidefinite, to rounding."""

@@ -17,6 +17,7 @@ from extremal.problems.bundle.pieces import Indices, blocks
 from extremal.problems.maxplus.propagation import MaxPlus
 from extremal.problems.maxplus.pruning import read_keep
 from extremal.problems.maxplus.riccati_flow import RiccatiFlow, is_semidefinite
+from extremal.problems.maxplus.trajectories import Simulator, SwitchedTrajectory
 from extremal.problems.maxplus.value_function import (
     STATES,
     System,
@@ -131,6 +132,17 @@ class QuadraticValueFunction(ValueFunction):
         """
         return np.asarray(self._hamiltonians(x).max(axis=-1))[()]
 
+    def simulate(self, x: ArrayLike, /) -> SwitchedTrajectory:
+        """The switching law that attains V at one state, and its trajectory over the horizon."""
+        start = self.system.read(x, "x")
+        if start.ndim > 1 and len(start) != 1:
+            raise InputError(f"x must be one state; it has {len(start)} rows")
+        start, simulator = start.ravel(), self._simulator()
+        law = self.sequences[self._best(start[None]), ::-1]
+        X, Y, (form,) = simulator.transitions(law)
+        motion = simulator.times(self.steps), X[:, 0] @ start, Y[:, 0] @ start
+        return SwitchedTrajectory(law[0], *motion, float(start @ form @ start / 2), float(self(start)))
+
     def table(self, states: Array | None) -> dict[str, NDArray[np.generic]]:
         if states is None:
             return {"modes": self.sequences[:, ::-1], "P": self.matrices}
@@ -139,17 +151,36 @@ class QuadraticValueFunction(ValueFunction):
             "mode": self.mode(states),
             "residual": self.residual(states),
             "gradient": self.gradient(states),
+            "attained": self._attained(states),
+            "modes": self.sequences[self._best(states), ::-1],
         }
 
-    def _gradient(self, points: Array) -> Array:
-        x, forms = np.atleast_2d(points), self.matrices.reshape(len(self), -1)
-        gradients = np.empty_like(x)
+    def _simulator(self) -> Simulator:
+        return Simulator(self.system.A, self.system.D, self.system.Sigma, self.system.step)
+
+    def _attained(self, x: Array) -> Array:
+        """The cost along the trajectory from each row of x. Rows with one law share the work."""
+        pieces, which = np.unique(self._best(x), return_inverse=True)
+        simulator, laws = self._simulator(), self.sequences[pieces, ::-1]
+        parts = blocks(len(laws), len(simulator.times(self.steps)) * x.shape[1])
+        forms = np.concatenate([simulator.transitions(laws[rows])[2] for rows in parts])
+        return np.asarray(np.einsum("ri,rij,rj->r", x, forms[which], x) / 2)
+
+    def _best(self, x: Array) -> Indices:
+        """The largest piece at each row of x."""
+        forms, best = self.matrices.reshape(len(self), -1), np.empty(len(x), np.intp)
         for rows in blocks(len(x), len(self) + forms.shape[1]):
             largest = np.abs(x[rows]).max(axis=1, keepdims=True)
             unit = x[rows] / np.where(largest > 0, largest, 1.0)
             squares = (unit[:, :, None] * unit[:, None]).reshape(len(unit), -1)
-            best = np.argmax(squares @ forms.T, axis=1)
-            gradients[rows] = np.einsum("rij,rj->ri", self.matrices[best], x[rows])
+            best[rows] = np.argmax(squares @ forms.T, axis=1)
+        return best
+
+    def _gradient(self, points: Array) -> Array:
+        x = np.atleast_2d(points)
+        best, gradients = self._best(x), np.empty_like(x)
+        for rows in blocks(len(x), x.shape[1] ** 2):
+            gradients[rows] = np.einsum("rij,rj->ri", self.matrices[best[rows]], x[rows])
         return gradients.reshape(points.shape)
 
     def _hamiltonians(self, state: ArrayLike) -> Array:
@@ -165,7 +196,7 @@ class SwitchedLQ(MaxPlus[QuadraticValueFunction]):
 
     That is the most of ∫ ½xᵀDx − ½|w|² along ẋ = Ax + σw, with Σ = σσᵀ, over disturbances w and a
     mode for each step. `A`, `D` and `Sigma` hold a matrix for each mode, or one for all. `points`
-    are states that the result tabulates.
+    are the states that matter: pruning to `keep` pieces serves them, and the result tabulates them.
     """
 
     system: Modes = attrs.field(repr=False)

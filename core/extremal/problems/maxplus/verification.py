@@ -109,6 +109,25 @@ def of_value_function(
     gain, size = _gain(system, (held.matrices * factors, held.costs), matrices * factors, costs)
     name = "relative gain of another sequence, beyond the stated loss"
     yield at_most(name, gain - loss, size, max(tol, ROUNDING) * max(held.steps, 1))
+    if "generators" in system.data() and problem.states is not None:
+        yield from _of_bounds(problem.states, held, result.lower, (matrices, costs), tol)
+    else:
+        yield Evidence("lower bounds without targets", result.lower is not None, 0)
+
+
+def _of_bounds(
+    targets: Array, held: ValueFunction, lower: Array | None, rivals: tuple[Array, Array], tol: float
+) -> Iterator[Evidence]:
+    """No sequence beats a target's lower bound, and that says no less than the losses do."""
+    if lower is None:
+        return
+    inputs.shaped_as(lower, targets.shape[:1], "the result's lower")
+    (gates, costs), penalty, values = rivals, float(held.system.data()["penalty"]), held(targets)
+    least = [np.min(costs + penalty * np.sum(np.abs(gates - U) ** 2, axis=(1, 2))) for U in targets]
+    size, limit = values + penalty, max(tol, ROUNDING)
+    yield at_most("excess of a lower bound", lower - np.minimum(least, values), size, limit)
+    known = np.maximum(values - held.losses.sum(), 0.0)
+    yield at_most("shortfall of a lower bound", known - lower, size, limit)
 
 
 def _factors(system: System, matrices: Array) -> Array | float:
