@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 class DefaultSettings:
     verbose: bool
@@ -26,6 +26,7 @@ class DefaultSolver:
         cones: Sequence[object],
         settings: DefaultSettings,
     ) -> None: ...
+    def set_termination_callback(self, callback: Callable[[object], bool]) -> None: ...
     def solve(self) -> DefaultSolution: ...
 
 def ZeroConeT(size: int) -> object: ...

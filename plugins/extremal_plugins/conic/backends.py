@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from typing import Literal, NamedTuple, Protocol
 
@@ -13,7 +14,8 @@ from scipy import sparse
 import extremal as ex
 from extremal.kit import silenced
 from extremal.lifts import ConeProgram, Lift
-from extremal_plugins.conic.matrices import csr
+from extremal_plugins.conic.matrices import csr, triangle
+from extremal_plugins.conic.watch import watched
 
 
 class Outcome(NamedTuple):
@@ -25,6 +27,8 @@ class Outcome(NamedTuple):
     y: ex.Array | None = None
     """The multipliers, or those that show infeasibility."""
     bound: float = -math.inf
+    others: tuple[ex.Array, ...] = ()
+    """The points that a search found on its way, the best first."""
 
 
 class Search(NamedTuple):
@@ -36,6 +40,8 @@ class Search(NamedTuple):
     tolerance: float
     start: ex.Array | None
     """Good values of the integers."""
+    seconds: float = math.inf
+    nodes: int | None = None
 
 
 class Backend(Protocol):
@@ -52,7 +58,7 @@ so successive programs take these in turn."""
 
 @attrs.frozen
 class Clarabel:
-    """Interior points, for second-order and semidefinite cones."""
+    """Interior points, for second-order, semidefinite and exponential cones."""
 
     context: ex.Context
     tolerance: float
@@ -68,6 +74,8 @@ class Clarabel:
                 cones.append(kind(cone.count))
             elif cone.kind == "semidefinite":
                 cones += [clarabel.PSDTriangleConeT(cone.order)] * cone.count
+            elif cone.kind == "exponential":
+                cones += [clarabel.ExponentialConeT()] * cone.count
             else:
                 cones += [clarabel.SecondOrderConeT(cone.size)] * cone.count
         settings, n = clarabel.DefaultSettings(), len(program.c)
@@ -76,7 +84,14 @@ class Clarabel:
         settings.tol_infeas_abs = settings.tol_infeas_rel = self.tolerance
         settings.static_regularization_constant, settings.max_step_fraction = next(self._tunings)
         A, P = sparse.csc_array(-program.A), sparse.csc_array((n, n))
-        found = clarabel.DefaultSolver(P, program.c, A, program.b, cones, settings).solve()
+
+        def run() -> clarabel.DefaultSolution:
+            solver = clarabel.DefaultSolver(P, program.c, A, program.b, cones, settings)
+            solver.set_termination_callback(lambda _: bool(self.context.halted))
+            return solver.solve()
+
+        if (found := watched(run, self.context)) is None:
+            return Outcome("failed")
         x, y, status = np.array(found.x), np.array(found.z), str(found.status)
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             return Outcome("failed")
@@ -98,7 +113,7 @@ class Named:
     def _options(self, search: Search | None) -> dict[str, object]:
         """Those solvers whose own tolerances would be too loose are told ours."""
         tol, gap = max(self.tolerance, 1e-9), search.gap if search else 0.0
-        seconds = min(max(self.context.remaining, 1e-3), 1e9)
+        seconds = min(max(self.context.remaining, 1e-3), search.seconds if search else math.inf, 1e9)
         known: dict[str, dict[str, object]] = {
             "SCS": {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": seconds},
             "OSQP": {"eps_abs": tol, "eps_rel": tol, "max_iter": 100_000, "time_limit": seconds},
@@ -106,8 +121,8 @@ class Named:
             "SCIPY": {"scipy_options": _scipy_options(gap if search else None, tol, seconds)},
             "GUROBI": {"MIPGap": gap, "TimeLimit": seconds},
             "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": gap, "timelimit": seconds}},
-            "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": gap}},
-            "SCIP": {"scip_params": {"limits/time": seconds}},
+            "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": gap, "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+            "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
             "XPRESS": {"miprelstop": gap},
         }
         return known.get(self.name, {})
@@ -124,7 +139,11 @@ class Named:
         problem = cp.Problem(cp.Minimize(program.c @ x + offset), [*rows, *links])
         try:
             with silenced():
-                problem.solve(self.name, **self._options(search))
+                data, chain, inverse = problem.get_problem_data(self.name, solver_opts={})
+                run = partial(chain.solve_via_data, problem, data, False, False, self._options(search))
+                if (found := watched(run, self.context)) is None:
+                    return Outcome("failed")
+                problem.unpack_results(found, chain, inverse)
         except cp.SolverError:
             return Outcome("failed")
         if x.value is None:
@@ -134,7 +153,11 @@ class Named:
             return Outcome("infeasible" if status == "infeasible" else "failed")
         if search:
             slack = search.gap * max(abs(problem.value), search.unit)
-            bound = problem.value - slack if problem.status == "optimal" else -math.inf
+            # SCIP calls a search that ends within the gap inaccurate.
+            closed = problem.status == "optimal" or (
+                self.name == "SCIP" and found["scip_status"] == "gaplimit"
+            )
+            bound = problem.value - slack if closed else -math.inf
             return Outcome("solved", x.value, bound=bound)
         if any(row.dual_variables[0].value is None for row in rows):
             return Outcome("solved", x.value, self.fallback.solve(program).y)
@@ -155,6 +178,8 @@ def _multipliers(constraint: cp.Constraint) -> ex.Array:
         heads = np.ravel(dual[0])
         return np.vstack([heads, np.reshape(dual[1], (-1, len(heads)))]).ravel(order="F")
     if kind == "PSD":
-        j, i = np.tril_indices(len(dual))
-        return np.asarray(dual[i, j] * np.where(i == j, 1, math.sqrt(2)))
+        i, j, weight = triangle(len(dual))
+        return np.asarray(dual[i, j] * weight)
+    if kind == "ExpCone":
+        return np.column_stack(list(map(np.ravel, dual))).ravel()
     return np.asarray((-1 if kind == "Equality" else 1) * np.ravel(dual))

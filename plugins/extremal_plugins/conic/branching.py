@@ -34,7 +34,7 @@ def _branch(method: Method, program: ConeProgram) -> Iterator[Step]:
         if step.status is ex.Status.UNBOUNDED:
             yield step
         if step.status is not ex.Status.INFEASIBLE:
-            bound = max(bound, _bound(node, step, method.tol))
+            bound = max(bound, method.bound(node, step))
             guess = low if step.x is None else np.clip(np.exp(step.x[columns]), low, high)
             if (values := np.rint(guess)).tobytes() not in tried:
                 point, found = method.complete(
@@ -51,13 +51,6 @@ def _branch(method: Method, program: ConeProgram) -> Iterator[Step]:
         if best is None and lowest == math.inf:
             yield Step(status=ex.Status.INFEASIBLE)
         yield method.report(best, level, lowest)
-
-
-def _bound(program: ConeProgram, step: Step, tol: float) -> float:
-    if step.x is None or not isinstance(step.proof, np.ndarray):
-        return float(step.proof)
-    bound, doubt, residual = program.proof(step.x, step.proof)
-    return bound - doubt if residual <= tol else -math.inf
 
 
 def _within(program: ConeProgram, low: ex.Array, high: ex.Array) -> ConeProgram:

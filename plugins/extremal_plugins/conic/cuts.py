@@ -2,6 +2,7 @@
 
 A cut is a row g of the dual cone, which stands for g·s ≥ 0. All is in a frame's coordinates, where
 a family of tangents has one parameter: log(z/y), or the angle of a second-order cone's tail.
+A semidefinite cone is cut by vᵀSv ≥ 0, for eigenvectors v of the point or of the multipliers.
 """
 
 from collections.abc import Iterator
@@ -11,10 +12,13 @@ from scipy import sparse
 
 from extremal import Array
 from extremal.lifts import ConeProgram
-from extremal_plugins.conic.matrices import Indices, Sparse
+from extremal_plugins.conic.matrices import Indices, Sparse, stacked, triangle
 
 REACH = 16.0
 """The furthest from a frame's centre that a tangent may be: a solver drops a tiny coefficient."""
+
+FAINT = 1e-5
+"""An eigenvalue, or an entry of an eigenvector, is noise below this share of the largest."""
 
 NEIGHBOURS = np.array([0.0, -0.7, 0.7])
 """A point that lies v outside has tangents √(8v) apart around it. These, in units of √v, divide
@@ -41,7 +45,8 @@ def separating(program: ConeProgram, s: Array, least: float) -> Sparse:
     cut = length - t > least
     spread = np.sqrt(np.clip(1 - t / length, 0, 1))[cut, None] * NEIGHBOURS
     angle = np.arctan2(s[first + 2], s[first + 1])[cut, None] + spread
-    return _stacked(len(s), exponential, _second_order(first[cut], angle))
+    tangents = _stacked(len(s), exponential, _second_order(first[cut], angle))
+    return stacked(tangents, *_eigenvectors(program, -s, least))
 
 
 def supporting(program: ConeProgram, y: Array) -> Sparse:
@@ -53,7 +58,24 @@ def supporting(program: ConeProgram, y: Array) -> Sparse:
     first = program.starts("rotated")
     first = first[y[first] > least]
     angle = np.arctan2(-y[first + 2], -y[first + 1])[:, None]
-    return _stacked(len(y), exponential, _second_order(first, angle))
+    tangents = _stacked(len(y), exponential, _second_order(first, angle))
+    return stacked(tangents, *_eigenvectors(program, y, least))
+
+
+def _eigenvectors(program: ConeProgram, s: Array, least: float) -> Iterator[Sparse]:
+    """The rows vvᵀ for the eigenvalues above `least`, of each matrix in s."""
+    for cone, (part, rows) in program.blocks(s, np.arange(len(s), dtype=float)):
+        if cone.kind == "semidefinite":
+            i, j, weight = triangle(cone.order)
+            matrices = np.zeros((cone.count, cone.order, cone.order))
+            matrices[:, j, i] = np.nan_to_num(part / weight)
+            values, vectors = np.linalg.eigh(matrices)
+            which, k = np.nonzero(values > np.maximum(least, FAINT * values[:, -1:]))
+            v = vectors[which, :, k]
+            v[np.abs(v) < FAINT] = 0  # Any v gives a valid cut; a dropped coefficient does not.
+            starts, columns = cone.size * np.arange(len(v) + 1), rows[which].astype(np.intp).ravel()
+            entries = (v[:, i] * v[:, j] * weight).ravel()
+            yield sparse.csr_array((entries, columns, starts), (len(v), len(s)))
 
 
 def _exponential(first: Indices, s: Array) -> Iterator[Array]:

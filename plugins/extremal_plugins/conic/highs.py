@@ -1,7 +1,6 @@
 """HiGHS, for linear programs with or without integers."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import highspy
@@ -10,12 +9,13 @@ import numpy as np
 import extremal as ex
 from extremal.lifts import ConeProgram
 from extremal_plugins.conic.backends import Outcome, Search
+from extremal_plugins.conic.watch import watched
 
 FINEST = 1e-10
 """The least tolerance that HiGHS accepts."""
 
-FIRST_SHARE = 0.8
-"""Of a time limit, for the first search. The rest makes a feasible point of what it finds."""
+SUBSEARCHES = ("rins", "rens", "root_reduced_cost")
+"""HiGHS's heuristics that solve smaller integer programs. They cost most of a repeated search."""
 
 
 @attrs.define
@@ -25,7 +25,6 @@ class Highs:
     context: ex.Context
     tolerance: float
     _basis: highspy.HighsBasis | None = None
-    _searched: bool = False
 
     def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
         if search is not None:
@@ -44,7 +43,9 @@ class Highs:
             if (more := len(program.b) - len(rows)) >= 0:
                 basis.row_status = rows + [highspy.HighsBasisStatus.kBasic] * more
                 highs.setBasis(basis)
-        highs.run()
+        highs.cbSimplexInterrupt.subscribe(self._interrupt)
+        if watched(highs.run, self.context) is None:
+            return Outcome("failed")
         found = highs.getSolution()
         if (verdict := _verdict(highs)) is not None:
             return verdict
@@ -59,27 +60,30 @@ class Highs:
             "mip_abs_gap": search.gap * search.unit,
             "mip_feasibility_tolerance": max(search.tolerance, FINEST),
         }
-        if not self._searched:
-            options["time_limit"], self._searched = FIRST_SHARE * self.context.remaining, True
-        highs = self._loaded(program, True, options)
+        options["time_limit"] = min(search.seconds, self.context.remaining)
+        if search.nodes is not None:
+            options["mip_max_nodes"] = search.nodes
+        if search.start is not None:
+            options |= {f"mip_heuristic_run_{name}": False for name in SUBSEARCHES}
+        highs, points = self._loaded(program, True, options), list[ex.Array]()
         if search.start is not None:
             highs.setSolution(len(search.start), program.integers.astype(np.int32), search.start)
-        self._run_watched(highs)
+        highs.cbMipInterrupt.subscribe(self._interrupt)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: points.append(np.array(event.data_out.mip_solution))
+        )
+        if watched(highs.run, self.context) is None:
+            return Outcome("solved", points[-1]) if points else Outcome("failed")
         if (verdict := _verdict(highs)) is not None:
             return verdict
         found = highs.getSolution()
         if not found.value_valid:
             return Outcome("failed")
-        return Outcome("solved", np.array(found.col_value), bound=highs.getInfo().mip_dual_bound)
+        bound = highs.getInfo().mip_dual_bound
+        return Outcome("solved", np.array(found.col_value), None, bound, tuple(points[-2::-1]))
 
-    def _run_watched(self, highs: highspy.Highs) -> None:
-        """HiGHS would swallow Ctrl-C, so it runs in another thread and this one listens."""
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self.context.halted)))
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                pool.submit(highs.run).result()
-            except KeyboardInterrupt:
-                self.context.halt(ex.Status.INTERRUPTED)
+    def _interrupt(self, event: highspy.highs.HighsCallbackEvent) -> None:
+        event.interrupt(bool(self.context.halted))
 
     def _loaded(
         self, program: ConeProgram, integers: bool, options: dict[str, float | str]

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from extremal import Array
+from extremal.kit import Mask
+from extremal.lifts import ConeProgram
 
 Sparse: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
 Indices: TypeAlias = NDArray[np.intp]
@@ -41,6 +43,24 @@ def least_step(A: Sparse, allowed: Array) -> Array:
     steps = np.full(A.shape[1], np.inf)
     np.fmin.at(steps, A.indices, allowed[_rows(A)] / np.abs(A.data))
     return steps
+
+
+def linear_part(program: ConeProgram) -> tuple[Mask, Mask]:
+    """Which rows are equations, and which are linear inequalities."""
+    rows = np.arange(len(program.b))
+    return np.isin(rows, program.starts("zero")), np.isin(rows, program.starts("nonnegative"))
+
+
+def triangle(order: int) -> tuple[Indices, Indices, Array]:
+    """For each row of a semidefinite cone: the entry's two indices, and its weight."""
+    j, i = np.tril_indices(order)
+    return i, j, np.where(i == j, 1.0, np.sqrt(2))
+
+
+def diagonals(order: int) -> tuple[Indices, Indices]:
+    """For each row of a semidefinite cone, the rows of the two diagonal entries in line with it."""
+    i, j, _ = triangle(order)
+    return i * (i + 3) // 2, j * (j + 3) // 2
 
 
 def _rows(A: Sparse) -> Indices:

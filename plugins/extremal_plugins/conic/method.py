@@ -82,6 +82,15 @@ class Method:
             return step, math.inf
         return step, float(program.c @ step.x + program.offset)
 
+    def bound(self, program: ConeProgram, step: Step) -> float:
+        """What a step proves about the least objective, less all doubt."""
+        if not isinstance(step.proof, np.ndarray):
+            return float(step.proof)
+        if step.x is None:
+            return -math.inf
+        bound, doubt, residual = program.proof(step.x, step.proof)
+        return bound - doubt if residual <= self.tol else -math.inf
+
     def report(self, x: ex.Array | None, level: float, bound: float) -> Step:
         bound = min(bound, level)
         return Step(x, bound, math.inf if x is None else (level - bound) / self.scale(level))

@@ -10,6 +10,7 @@ import numpy as np
 
 from extremal.kit import EPSILON
 from extremal.lifts import Cone, Form, Lift, Sketch
+from extremal_plugins.conic.matrices import diagonals, triangle
 from extremal_plugins.conic.piece import Piece, stiffness, unreachable
 
 Disc: TypeAlias = Callable[[float], Lift]
@@ -85,6 +86,30 @@ def tower(size: int) -> Lift:
     else:
         sketch.cones("rotated", s[0], s[1], _norm_of(sketch, s[2:], pair))
     return sketch.lift()
+
+
+@lru_cache(maxsize=64)
+def separated(size: int) -> Lift:
+    """The same with a cone r_i² ≤ 2p·q_i for each entry, and Σq_i ≤ q. A search cuts these best."""
+    if size == 2:
+        return tower(size)
+    sketch = Sketch((size,))
+    (s,), shares = sketch.arguments, sketch.variable(size - 2)
+    sketch.cones("rotated", s[0], shares, s[2:])
+    sketch.nonnegative(s[1] - shares.sum())
+    return sketch.lift()
+
+
+@lru_cache(maxsize=64)
+def around_semidefinite(order: int) -> Lift:
+    """The polyhedron of vᵀSv ≥ 0 for the v with one or two entries of ±1."""
+    (i, j, _), (one, other) = triangle(order), diagonals(order)
+    sketch, off = Sketch((len(i),)), np.flatnonzero(i != j)
+    (s,) = sketch.arguments
+    sketch.nonnegative(s[np.flatnonzero(i == j)])
+    for sign in (1, -1) if len(off) else ():
+        sketch.nonnegative(s[one[off]] + s[other[off]] + sign * math.sqrt(2) * s[off])
+    return _merged(sketch.lift())
 
 
 def flattened(lift: Lift, disc: Lift) -> Lift:

@@ -15,7 +15,7 @@ from extremal import Array
 from extremal.kit import Mask
 from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Backend
-from extremal_plugins.conic.matrices import Sparse, csr, stacked, times
+from extremal_plugins.conic.matrices import Sparse, csr, linear_part, stacked, times
 from extremal_plugins.conic.scaling import Frame
 
 CANCELLED = 1e-7
@@ -60,10 +60,8 @@ def _polished(M: Sparse, v: Array, free: Array, signed: Array) -> Array | None:
 
 def _kinds(program: ConeProgram) -> tuple[Array, Array]:
     """1 for each linear row; and for each inequality."""
-    linear, signed = np.zeros((2, len(program.b)))
-    for cone, (flat, sided) in program.blocks(linear, signed):
-        flat[:], sided[:] = cone.linear, cone.kind == "nonnegative"
-    return linear, signed
+    equal, signed = linear_part(program)
+    return 1.0 * (equal | signed), 1.0 * signed
 
 
 def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import extremal as ex
 from extremal.lifts import Cone, ConeProgram, Lift
-from extremal_plugins.conic import cuts, rays
+from extremal_plugins.conic import cuts, polyhedra, rays
 from extremal_plugins.conic.backends import Backend, Outcome, Search
 from extremal_plugins.conic.matrices import Sparse, csr, largest, stacked, times
 from extremal_plugins.conic.scaling import Frame
@@ -70,7 +70,7 @@ class Relaxation:
         columns, objective = self.frame.columns, self.frame.objective
         if search is not None:
             search = search._replace(unit=search.unit / objective)
-        claim, x, y, bound = self.backend.solve(lifted, search)
+        claim, x, y, bound, others = self.backend.solve(lifted, search)
         if claim == "unbounded" and x is None:
             x = self.backend.solve(rays.recession(lifted)).x
             if x is not None and lifted.c @ x > -0.5:  # Presolve may not know which it is.
@@ -79,7 +79,8 @@ class Relaxation:
             y = self.backend.solve(rays.infeasibility(lifted)).y
         x = None if x is None else columns * x[: len(columns)]
         y = None if y is None else objective * times(back, y[: back.shape[1]])
-        return Outcome(claim, x, y, objective * bound)
+        others = tuple(columns * other[: len(columns)] for other in others)
+        return Outcome(claim, x, y, objective * bound, others)
 
     def _lifted(self, program: ConeProgram) -> tuple[ConeProgram, Sparse]:
         """The program for the backend, and the matrix that takes its multipliers back."""
@@ -96,7 +97,13 @@ class Relaxation:
                 for cone in program.cones
             ),
         )
-        lifted, back = framed.replace(lambda cone: lifts.get(cone.kind))
+
+        def lift(cone: Cone) -> Lift | None:
+            if self.linear and cone.kind == "semidefinite":
+                return polyhedra.around_semidefinite(cone.order)
+            return lifts.get(cone.kind)
+
+        lifted, back = framed.replace(lift)
         back = csr(T.T @ back)
         if not (count := self.cuts.shape[0]):
             return lifted, back
@@ -156,7 +163,7 @@ class Relaxation:
     def _judged(
         self, program: ConeProgram, outcome: Outcome, scale: Callable[[float], float]
     ) -> Step:
-        claim, x, y, _ = outcome
+        claim, x, y, *_ = outcome
         if claim == "solved" and x is not None and y is not None:
             return Step(x, y, _error(program, x, y, scale))
         if claim == "infeasible" and y is not None:
@@ -174,7 +181,7 @@ class Relaxation:
         if self.linear or R.diagonal().all():
             return None
         A, b = csr(R @ program.A), times(R, program.b)
-        claim, _, other, _ = self.solve(attrs.evolve(program, c=0 * program.c, A=A, b=b))
+        claim, _, other, *_ = self.solve(attrs.evolve(program, c=0 * program.c, A=A, b=b))
         if claim != "infeasible" or other is None:
             return None
         return rays.refutation(program, times(csr(R.T), other), self.frame)

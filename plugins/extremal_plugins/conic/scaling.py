@@ -2,7 +2,8 @@
 
 A lift is accurate near one ray, and a solver only where its numbers are near 1. The map
 (x, y, z) → (x − sy, y, e⁻ˢz) takes the exponential cone onto itself and its ray log(z/y) = s to the
-lift's centre. Likewise (p, q, r) → (p/a, q/b, r/√(ab)) keeps the rotated cone ‖r‖² ≤ 2pq.
+lift's centre. Likewise (p, q, r) → (p/a, q/b, r/√(ab)) keeps the rotated cone ‖r‖² ≤ 2pq,
+and S → DSD for a diagonal D keeps the semidefinite one.
 """
 
 from typing import Self
@@ -14,7 +15,7 @@ from scipy.sparse.linalg import lsqr
 
 from extremal import Array
 from extremal.lifts import ConeProgram
-from extremal_plugins.conic.matrices import Sparse, csr, largest, least_step
+from extremal_plugins.conic.matrices import Sparse, csr, diagonals, largest, least_step
 
 SMALL = 0.05
 """An entry of a cone counts as at least this share of the change that would matter."""
@@ -84,7 +85,7 @@ class Frame:
             if cone.kind == "rotated":
                 one[place[:, 2:]], other[place[:, 2:]] = place[:, :1], place[:, 1:2]
             elif cone.kind == "semidefinite":
-                one[place] = other[place] = place[:, :1]
+                one[place], other[place] = (place[:, k] for k in diagonals(cone.order))
         x, known = program.starts("exponential"), ~np.isnan(centres)
         one[x] = other[x] = x + 1
         one[x[known] + 2] = other[x[known] + 2] = x[known] + 1
@@ -104,7 +105,8 @@ class Frame:
             if cone.kind == "rotated":
                 sizes[:, 2:] = np.sqrt(sizes[:, :1] * sizes[:, 1:2])
             elif cone.kind == "semidefinite":
-                sizes[:] = sizes.max(axis=1, keepdims=True)
+                i, j = diagonals(cone.order)
+                sizes[:] = np.sqrt(sizes[:, i] * sizes[:, j])
             elif cone.kind == "exponential":
                 sizes[:, 0] = sizes[:, 1]
         return cls(columns, rows, min(float(np.max(np.abs(program.c) * columns)), worth) or 1.0)

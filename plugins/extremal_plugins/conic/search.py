@@ -1,13 +1,16 @@
 """Programs with integers, by outer approximation."""
 
 import math
+import time
 from collections.abc import Iterator
+from functools import partial
 
 import attrs
 import numpy as np
 
 import extremal as ex
 from extremal.lifts import Cone, ConeProgram
+from extremal_plugins.conic import perspective, rounding
 from extremal_plugins.conic.backends import Search
 from extremal_plugins.conic.matrices import csr, stacked, times
 from extremal_plugins.conic.method import Method
@@ -16,6 +19,15 @@ from extremal_plugins.conic.scaling import Frame
 
 ROUGH = 1e-2
 """The error to which the relaxation without integers is solved: it only places the lifts."""
+
+REPAIRS = 6
+"""How often the relaxation is rounded, with the cuts from the failures, before the first search."""
+
+OTHERS = 3
+"""How many of the points that a search passes on its way are completed too."""
+
+RESERVE = 3
+"""A search ends before the time limit by this many times the longest completion so far."""
 
 INTEGRALITY = (1e-6, 1e-8, 1e-9)
 """The tolerances of the search. A finer one is taken when the search offers a point again."""
@@ -57,38 +69,58 @@ class _Approximation:
 
     def __init__(self, method: Method, program: ConeProgram) -> None:
         self.method, self.program = method, program
+        self.tight = perspective.strengthened(program, method.context)
+        """The same whole points with a tighter relaxation, and the same list of cones."""
         self.master, self.inner = method.relax(program, True), method.relax(program, False)
         self.best: ex.Array | None = None
-        self.level, self.bounds = math.inf, [-math.inf]
+        self.level, self.bounds, self.reserve = math.inf, [-math.inf], 0.0
         self.seen: set[bytes] = set()
         self.tolerances, self.rough = list(INTEGRALITY), True
 
     def steps(self) -> Iterator[Step]:
-        method, program, master = self.method, self.program, self.master
+        method, program, master = self.method, self.tight, self.master
         root = method.settle(self._rounds(program), lambda step: step.error <= ROUGH)
         yield Step() if root.status is None else root
         if root.x is not None and isinstance(root.proof, np.ndarray):
             master.reframe(program, Frame.around(program, root.x, root.proof, 1.0))
             master.support(program, root.proof)
+            self.bounds.append(method.bound(program, root))
+            self._round(root.x[program.integers])
+            yield self._report()
         while self.tolerances:
             search = self._search()
-            claim, x, _, bound = master.solve(program, search)
+            claim, x, _, bound, others = master.solve(program, search)
+            hurried = method.context.remaining <= self.reserve
             if claim == "infeasible" and self.best is None and self._is_empty(search):
                 yield Step(status=ex.Status.INFEASIBLE)
             if claim == "solved" and x is not None:
                 self.bounds.append(bound)
-                self._visit(np.rint(x[program.integers]) + 0.0)
+                if not self._visit(x[program.integers]) and not hurried:
+                    self.tolerances, self.rough = self.tolerances[int(not self.rough) :], False
                 master.separate(program, x)
-            elif x is None or not master.separate(program, x, ray=True):
+                for other in others[:OTHERS]:
+                    self._visit(other[program.integers])
+            elif not hurried and (x is None or not master.separate(program, x, ray=True)):
                 del self.tolerances[0]
             unproven = self.best is None and claim == "solved"
             yield Step(x, self._report().proof) if unproven else self._report()
 
-    def _rounds(self, program: ConeProgram) -> Iterator[Step]:
+    def _round(self, relaxed: ex.Array) -> None:
+        """Look for a feasible point near the relaxation's, so that a time limit leaves one."""
+        anchor, rng = relaxed, np.random.default_rng(0)
+        for _ in range(REPAIRS):
+            if (values := rounding.repaired(self.tight, self.master, anchor)) is None:
+                return
+            new = self._visit(values)
+            if self.best is not None:
+                return
+            anchor = anchor if new else relaxed + rng.uniform(-0.5, 1, len(relaxed))
+
+    def _rounds(self, program: ConeProgram, cutting: bool = False) -> Iterator[Step]:
         """Each program starts from the search's frame and cuts, and its own cuts end with it."""
-        cuts = self.master.cuts if self.inner.linear else self.inner.cuts
-        own = attrs.evolve(self.inner, frame=self.master.frame, cuts=cuts)
-        return own.rounds(program, self.method.scale)
+        own = self.method.relax(program, True) if cutting else self.inner
+        cuts = self.master.cuts if own.linear else own.cuts
+        return attrs.evolve(own, frame=self.master.frame, cuts=cuts).rounds(program, self.method.scale)
 
     def _report(self) -> Step:
         # A bound above a feasible point shows that its search went wrong.
@@ -101,24 +133,34 @@ class _Approximation:
         self.rough &= self._report().error > 10 * ROUGH
         gap = max(self.method.tol / 4, ROUGH * self.rough)
         start = None if self.best is None else self.best[self.program.integers]
-        return Search(gap, self.method.scale(0), self.tolerances[0], start)
+        left = self.method.context.remaining
+        seconds = left - self.reserve if left > 2 * self.reserve else left
+        return Search(gap, self.method.scale(0), self.tolerances[0], start, seconds)
 
-    def _visit(self, values: ex.Array) -> None:
-        if self._report().error <= self.method.tol / 2:
-            return
+    def _visit(self, values: ex.Array) -> bool:
+        """Complete these integers, and cut there. It returns False if that has been done before."""
+        values, program, method = np.rint(values) + 0.0, self.program, self.method
+        if self._report().error <= method.tol / 2 or method.context.halted:
+            return True
         if values.tobytes() in self.seen:
-            self.tolerances, self.rough = self.tolerances[int(not self.rough) :], False
-            return
+            return False
         self.seen.add(values.tobytes())
-        program = self.program
-        step, level = self.method.complete(program, program.integers, values, self._rounds)
+        started = time.monotonic()
+        step, level = method.complete(program, program.integers, values, self._rounds)
+        polyhedral = self.inner.linear or len(program.starts("semidefinite"))
+        if level == math.inf and step.status is None and not polyhedral:
+            # Fixed integers may leave no interior, which troubles interior points but not cuts.
+            rounds = partial(self._rounds, cutting=True)
+            step, level = method.complete(program, program.integers, values, rounds)
         if isinstance(step.proof, np.ndarray):
             self.master.support(program, step.proof)
         if level < self.level:
             self.best, self.level = step.x, level
+        self.reserve = max(self.reserve, RESERVE * (time.monotonic() - started))
+        return True
 
     def _is_empty(self, search: Search) -> bool:
         """A second opinion in other units, since no ray can confirm the verdict of a search."""
-        program, master = self.program, self.master
+        program, master = self.tight, self.master
         master.reframe(program, Frame.balanced(program, master.frame.centres(program)))
         return master.solve(program, search).claim == "infeasible"

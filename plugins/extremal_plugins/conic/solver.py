@@ -73,10 +73,15 @@ class _Run:
         self.refutation: ex.Array | None = None
         self.escape: ex.Array | None = None
         self.precision = float(np.clip(1e-4 * tol, 1e-12, 1e-8))
-        self.flat = problem.cones == "linear"
-        # Integers are always searched in a polyhedron, where a solver's bound is dependable.
-        kinds = sorted({self.flat, self.flat or bool(len(self.original.integers))})
-        self.program, self.back = self.original.replace(_tower if any(kinds) else lambda _: None)
+        self.whole, self.native = bool(len(self.original.integers)), problem.cones == "native"
+        self.semidefinite = bool(len(self.original.starts("semidefinite")))
+        self.flat = problem.cones == "linear" and not self.semidefinite
+        # Integers are searched in a polyhedron, where a solver's bound is dependable.
+        kinds = sorted({self.flat, self.flat or self.whole})
+        split = polyhedra.separated if self.whole else polyhedra.tower
+        self.program, self.back = self.original.replace(
+            lambda cone: split(cone.size) if any(kinds) and _is_long(cone) else None
+        )
         self.bounds = _bounds(self.original)
         self.lifts = {flat: self._lifts(flat) for flat in kinds}
         context.check_choices()
@@ -90,8 +95,10 @@ class _Run:
             # The answer is measured, so the lift need not allow for the solver's errors.
             return LiftRequest("exp-cone", 2 * accuracy, ends, cones=cones, precision=0)
 
+        if self.native and not flat:
+            return lambda level: {}
         build, discs = self.context.solver(request(0), role="lift"), {}
-        if flat:
+        if flat and not (self.native and "second-order" in self.problem.abilities):
             disc = LiftRequest("norm", 2 * COARSE, n=2, cones="linear", precision=0)
             lift = self.context.solver(disc, role="disc")(disc).x
             head_first = np.r_[2, 0, 1, 3 : lift.A.shape[1]]
@@ -100,6 +107,8 @@ class _Run:
 
     def _backend(self, flat: bool) -> Backend:
         name = self.problem.solver or ("HIGHS" if flat else "CLARABEL")
+        if self.whole and not flat and (self.native or self.semidefinite):
+            name = "CLARABEL"  # A solver of integers gives no multipliers for such cones.
         own: Backend = Clarabel(self.context, self.precision)
         if name == "HIGHS":
             from extremal_plugins.conic.highs import Highs
@@ -240,8 +249,8 @@ def _iterate(
     )
 
 
-def _tower(cone: Cone) -> Lift | None:
-    return polyhedra.tower(cone.size) if cone.kind == "rotated" and cone.size != 3 else None
+def _is_long(cone: Cone) -> bool:
+    return cone.kind == "rotated" and cone.size != 3
 
 
 def _bounds(program: ConeProgram) -> tuple[ex.Array, ex.Array]:

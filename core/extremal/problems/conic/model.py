@@ -78,6 +78,7 @@ def abilities(solver: str, integers: bool) -> set[str]:
         raise InputError(f"solver {solver!r} takes no {'integers' if integers else 'cones'}")
     taken = getattr(interface, "SUPPORTED_CONSTRAINTS", ())
     kinds = {"SOC": "second-order", "PSD": "semidefinite", "SvecPSD": "semidefinite"}
+    kinds["ExpCone"] = "exponential"
     return {kinds[cone.__name__] for cone in taken if cone.__name__ in kinds}
 
 

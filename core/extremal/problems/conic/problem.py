@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from extremal.basics import inputs
 from extremal.basics.summary import Summarised
-from extremal.errors import InputError
+from extremal.errors import InputError, unknown
 from extremal.lifts.program import ConeProgram, Proof
-from extremal.lifts.request import Cones, checked_accuracy, checked_cones
+from extremal.lifts.request import checked_accuracy
 from extremal.protocols import Array
 from extremal.registry.selection import require
 from extremal.result import Evidence, Result, Status
@@ -30,6 +30,10 @@ APPROXIMATE = (
 )
 FINEST = 1e-10
 """No cone solver in double precision proves more."""
+FINE = 1e-8
+"""Below this accuracy, cuts reach further than interior points."""
+
+Cones: TypeAlias = Literal["second-order", "linear", "native"]
 
 
 class Values(Mapping["str | cvxpy.Variable", Array]):
@@ -103,8 +107,9 @@ class Conic(Summarised):
     """A convex or geometric program from cvxpy, with or without integers.
 
     Args:
-        cones: What the solver gets in the place of exponential and power cones. By default
-            "second-order", but "linear" if there are integers or `solver` takes nothing else.
+        cones: What the solver gets in the place of exponential and power cones: "second-order",
+            "linear", or with "native" the exponential cone itself. The default is the first that
+            suits `solver`.
         accuracy: The most that the answer may break a constraint, and its relative gap.
         solver: An installed cvxpy solver, in the place of Clarabel and HiGHS.
 
@@ -135,7 +140,7 @@ class Conic(Summarised):
         accuracy = checked_accuracy(accuracy, FINEST)
         model = Model(cvxpy_problem)
         solver = None if solver is None else inputs.instance(solver, str, "solver").upper()
-        cones = _fitting(model.program, None if cones is None else checked_cones(cones), solver)
+        cones = _fitting(model.program, cones, solver, accuracy)
         self.__attrs_init__(cvxpy_problem, cones, accuracy, solver, [model])
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -157,6 +162,13 @@ class Conic(Summarised):
     def program(self) -> ConeProgram:
         """The same problem as plain data. Each power cone is written as two exponential ones."""
         return self._model.program
+
+    @property
+    def abilities(self) -> frozenset[str]:
+        """For solvers: the curved cones that `solver` takes. It is empty if none is named."""
+        from extremal.problems.conic.model import abilities
+
+        return frozenset(abilities(self.solver, integers=False) if self.solver else ())
 
     def fingerprint(self) -> str:
         """A digest of the data and settings, which equal models share in any process."""
@@ -285,20 +297,29 @@ def _restored(*fields: object) -> Conic:
     return problem
 
 
-def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None) -> Cones:
+def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None, accuracy: float) -> Cones:
     """The cones to use, once it is clear that the solver can do its part."""
     from extremal.problems.conic.model import abilities
 
-    kinds, whole = {cone.kind for cone in program.cones}, bool(len(program.integers))
-    able = {"second-order", "semidefinite"} if solver is None else abilities(solver, whole)
+    if cones is not None and (not isinstance(cones, str) or cones not in get_args(Cones)):
+        raise unknown("cones", cones, get_args(Cones))
+    kinds = {cone.kind.replace("rotated", "second-order") for cone in program.cones if not cone.linear}
+    whole = bool(len(program.integers))
+    able = {"second-order", *kinds} if solver is None else abilities(solver, whole)
     if cones is None:
-        searched = whole or len(program.logarithms)
-        cones = "linear" if searched or "second-order" not in able else "second-order"
+        interior = "second-order" in kinds and solver is None and accuracy >= FINE
+        cutting = len(program.logarithms) or (whole and not interior)
+        cutting = cutting and "semidefinite" not in kinds
+        cones = "linear" if cutting or "second-order" not in able else "second-order"
     if cones == "second-order" and cones not in able:
         raise InputError(f"solver {solver!r} takes no second-order cones; use cones='linear'")
-    if "semidefinite" in kinds and (cones == "linear" or whole or "semidefinite" not in able):
+    if whole:  # Cuts stand in for all that the search lacks.
+        return cones
+    if cones == "native" and (lacking := sorted(kinds - able)):
+        raise InputError(f"solver {solver!r} takes no {lacking[0]} cones; omit cones='native'")
+    if "semidefinite" in kinds and (cones == "linear" or "semidefinite" not in able):
         raise InputError(
-            "problem has a semidefinite constraint, which needs cones='second-order', no integers, "
-            "and a solver that takes it"
+            "problem has a semidefinite constraint and no integers, which needs a solver that "
+            "takes it, and cones other than 'linear'"
         )
     return cones
