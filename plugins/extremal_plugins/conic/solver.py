@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -30,6 +30,16 @@ COARSE = 1e-2
 RADII = (3.0, 5.0)
 """For each level of refinement, how far from its centre a lift is accurate, in log(z/y)."""
 
+REFITS = (0.1, 0.1, 1e-2, 1e-2, 1e-3, 1e-3, 1e-4, 1e-5, 1e-6)
+"""The errors, as shares of the accuracy, to which the lifts of entropies are fitted in turn."""
+
+
+class Found(NamedTuple):
+    """A result, and the problem whose program its point and multipliers belong to."""
+
+    problem: ex.Conic
+    result: ex.ConicResult
+
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
 class Lifted:
@@ -43,16 +53,14 @@ class Lifted:
     def solve(self, problem: ex.Conic, context: ex.Context) -> ex.ConicResult:
         tol = problem.accuracy if self.tol is None else self.tol
         with np.errstate(all="ignore"):
-            work = _Run(problem, context, tol)
-            run = drive(work.iterates(self.max_iter), context, tol=tol, max_iter=self.max_iter)
-        best, detail = run.best.state, ""
-        if run.status in VERDICTS:
-            best = work.verdict(run.status)
-        elif not np.isfinite(best.point).all():
-            detail = "no point was found"
+            iterates = self._iterates(problem, context, tol, verdicts := list[Found]())
+            run = drive(iterates, context, tol=tol, max_iter=self.max_iter)
+        (fitted, best), detail = verdicts[0] if verdicts else run.best.state, ""
+        if not np.isfinite(best.point).all():
+            detail = "" if run.status in VERDICTS else "no point was found"
         elif run.status is not ex.Status.CONVERGED:
             detail = f"the violation is {best.violation:.1e}, and the gap {best.gap:.1e}"
-        return problem.publish(
+        return fitted.publish(
             attrs.evolve(
                 best,
                 status=run.status,
@@ -61,6 +69,46 @@ class Lifted:
                 history=run.history,
             )
         )
+
+    def _iterates(self, problem: ex.Conic, context: ex.Context, tol: float, verdicts: list[Found]) -> Iterator[Iterate[Found]]:
+        """The answers that have a value, and last of all the reason why there are no more."""
+        answers = _answers(_Run(problem, context, tol))
+        best, count, status = Found(problem, problem.answer(None, tol=tol)), 0, None
+        try:
+            for count, found in enumerate(answers, 1):
+                if found.result.status in VERDICTS:
+                    status = found.result.status
+                    verdicts.append(found)
+                    break
+                best = min(best, found, key=_merit)
+                if math.isfinite(found.result.value):
+                    yield _iterate(found, count)
+                if context.halted or count >= self.max_iter:
+                    status = context.halted or ex.Status.ITERATION_LIMIT
+                    break
+        except KeyboardInterrupt:
+            context.halt(status := ex.Status.INTERRUPTED)
+        yield _iterate(best, count, status or context.halted or ex.Status.STALLED)
+
+
+def _answers(run: "_Run") -> Iterator[Found]:
+    """Those of one run; and where quantum entropies are relaxed, of runs with better lifts."""
+    context, tol, ends = run.context, run.tol, list[ex.ConicResult]()
+    for error in REFITS:
+        last, refitted = None, None
+        for result, solved in run.results():
+            yield Found(run.problem, result)
+            if np.isfinite(result.point).all():
+                last = result
+            if solved and last and (refitted := run.problem.refitted([*ends, last], error * tol)):
+                break
+        ends += [] if last is None else [last]
+        if context.halted:
+            return
+        refitted = refitted or run.problem.refitted(ends if last else [], error * tol)
+        if refitted is None or (refitted is run.problem and last is None):
+            return
+        run = _Run(refitted, context, tol)
 
 
 class _Run:
@@ -147,24 +195,8 @@ class _Run:
         proof = -math.inf if self.refutation is None else self.refutation
         return self.problem.answer(None, proof, tol=self.tol, otherwise=status, escape=self.escape)
 
-    def iterates(self, most: int) -> Iterator[Iterate[ex.ConicResult]]:
-        """The answers that have a value, and last of all the reason why there are no more."""
-        best, count, status = self.nothing, 0, None
-        try:
-            for count, (result, status) in enumerate(self._results(), 1):
-                best = min(best, result, key=_merit)
-                if status is None and math.isfinite(result.value):
-                    yield _iterate(result, count)
-                status = status or self.context.halted
-                if status is not None or count >= most:
-                    status = status or ex.Status.ITERATION_LIMIT
-                    break
-        except KeyboardInterrupt:
-            self.context.halt(status := ex.Status.INTERRUPTED)
-        yield _iterate(best, count, status or self.context.halted or ex.Status.STALLED)
-
-    def _results(self) -> Iterator[tuple[ex.ConicResult, ex.Status | None]]:
-        """Each step as the original problem judges it."""
+    def results(self) -> Iterator[tuple[ex.ConicResult, bool]]:
+        """Each step as the original problem judges it; and if the program itself is far better solved."""
         steps, ray = branching.steps(self.method, self.program), None
         for step in steps:
             if step.status is ex.Status.UNBOUNDED:
@@ -176,10 +208,12 @@ class _Run:
                 result = self._polished(result, steps)
                 loose = rays.is_loose(self.original, result.point, np.asarray(result.multipliers))
                 if loose and self._endless(None) is ex.Status.UNBOUNDED:
-                    yield self.nothing, ex.Status.UNBOUNDED
-            yield result, step.status
+                    yield self.verdict(ex.Status.UNBOUNDED), False
+            if step.status is not None:
+                result = self.verdict(step.status)
+            yield result, step.error < min(result.certificate, 1.0) / 10
         if (verdict := self._endless(ray)) is not None:
-            yield self.nothing, verdict
+            yield self.verdict(verdict), False
 
     def _polished(self, best: ex.ConicResult, steps: Iterator[Step]) -> ex.ConicResult:
         """Go on until the gap is small against the objective, and violations against 1."""
@@ -227,8 +261,9 @@ class _Run:
         return None
 
 
-def _merit(result: ex.ConicResult) -> float:
+def _merit(found: Found) -> float:
     """A feasible point is better than any other; among its like, the certificate decides."""
+    result = found.result
     if not np.isfinite(result.point).all():
         return math.inf
     if result.violation <= result.tolerance:
@@ -236,17 +271,9 @@ def _merit(result: ex.ConicResult) -> float:
     return min(result.violation, 1e300)
 
 
-def _iterate(
-    result: ex.ConicResult, count: int, status: ex.Status | None = None
-) -> Iterate[ex.ConicResult]:
-    return Iterate(
-        result,
-        result.value,
-        result.certificate,
-        status=status,
-        merit=_merit(result),
-        iteration=count,
-    )
+def _iterate(found: Found, count: int, status: ex.Status | None = None) -> Iterate[Found]:
+    value, certificate = found.result.value, found.result.certificate
+    return Iterate(found, value, certificate, status=status, merit=_merit(found), iteration=count)
 
 
 def _is_long(cone: Cone) -> bool:

@@ -1,12 +1,11 @@
 """The atoms that cvxpy approximates, and what stands in for them here.
 
 cvxpy rounds the exponents of `power` and `pnorm`, and the weights of `geo_mean`, to fractions. It
-replaces the logarithm in quantum entropies by a quadrature of low order, and drops the small
-eigenvalues of a quadratic form. Its `loggamma` and `log_normcdf` are rough fits by other atoms.
+replaces the logarithm in quantum entropies by a fixed quadrature, and drops the small eigenvalues
+of a quadratic form. Its `loggamma` and `log_normcdf` are rough fits by other atoms.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -16,16 +15,15 @@ from scipy import special
 from extremal.basics.inputs import dense
 from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON
+from extremal.problems.conic import entropies
+from extremal.problems.conic.entropies import Node
+from extremal.problems.conic.logarithm import Approximant
 from extremal.protocols import Array
 
-Node: TypeAlias = Any
-"""An expression, a constraint or an objective of cvxpy, which has no types for its trees."""
-
-QUADRATURE = 6, 4
-"""The nodes and the square roots for `quantum_rel_entr`, which has no exact cone form."""
 LARGEST_FORM = 4000
 """The order up to which the factors of a quadratic form are checked."""
 ROUNDED = ("PowerApprox", "PnormApprox", "GeoMeanApprox")
+SPELLINGS = dict(zip((*ROUNDED, "QuadForm"), ("power", "pnorm", "geo_mean", "quad_form"), strict=True))
 
 
 def unrounded(node: Node, args: list[Node]) -> Node | None:
@@ -44,34 +42,51 @@ def unrounded(node: Node, args: list[Node]) -> Node | None:
     return exact(*args, weights, node.max_denom, node.axis, node.keepdims)
 
 
-def as_written(problem: cp.Problem) -> cp.Problem:
-    """The same model without those approximations. Its constraints keep their ids."""
+def as_written(problem: cp.Problem, fits: Sequence[Approximant]) -> tuple[cp.Problem, list[Node]]:
+    """The same model without those approximations, and its entropies. Constraints keep their ids.
+
+    The entropies are lifted with `fits`, in their order, or with a first guess if there are none.
+    """
     known: dict[int, Node] = {}
+    lifted: list[Node] = []
+    blocks: list[cp.Constraint] = []
 
     def rewritten(node: Node) -> Node:
         if id(node) not in known:
             args = node.args if not _inner(node) else []
             new = [rewritten(each) for each in args]
-            if any(rewritten(each) is not each for each in _inner(node)):
-                raise InputError(
-                    f"problem: cvxpy would approximate an atom inside {type(node).__name__}; "
-                    "pass approx=False to its powers, norms and geometric means"
-                )
+            for part in _inner(node):
+                _refuse_approximations(part, type(node).__name__)
+            if entropies.is_entropy(node):
+                fit = fits[len(lifted)] if fits else entropies.FIRST
+                twin, more = entropies.lifted(node, new, fit)
+                lifted.append(node)
+                blocks.extend(more)
+            else:
+                twin = _twin(node, new)
             same = all(a is b for a, b in zip(args, new, strict=True))
-            twin = _twin(node, new)
             known[id(node)] = twin if twin is not None else node if same else node.copy(new)
         return known[id(node)]
 
-    return cp.Problem(rewritten(problem.objective), list(map(rewritten, problem.constraints)))
+    objective, constraints = rewritten(problem.objective), list(map(rewritten, problem.constraints))
+    return cp.Problem(objective, constraints + blocks), lifted
+
+
+def _refuse_approximations(node: Node, holder: str) -> None:
+    """Within an atom that holds a model of its own, nothing can be exchanged."""
+    name = type(node).__name__
+    exact = name == "von_neumann_entr" and not node.quad_approx
+    if (entropies.is_entropy(node) and not exact) or _twin(node, node.args) is not None:
+        advice = "pass approx=False to it" if name in ROUNDED else f"move it out of {holder}"
+        raise InputError(
+            f"problem: {SPELLINGS.get(name, name)} cannot be made exact inside {holder}; {advice}"
+        )
+    for part in _inner(node) or node.args:
+        _refuse_approximations(part, holder)
 
 
 def _twin(node: Node, args: list[Node]) -> Node | None:
     name = type(node).__name__
-    if name == "quantum_rel_entr":
-        finer = tuple(map(max, node.quad_approx, QUADRATURE))
-        return None if finer == tuple(node.quad_approx) else type(node)(*args, finer)
-    if name == "von_neumann_entr" and node.quad_approx:
-        return type(node)(*args)
     if name == "QuadForm" and args[1].is_constant():
         return _squares(args[0], args[1].value)
     if name == "RelEntrConeQuad":
@@ -120,20 +135,3 @@ def _inner(node: Node) -> list[Node]:
     if name == "SuppFuncAtom":
         return [*node._parent.constraints, *node.args]
     return [node.f, *node.args] if name == "perspective" else node.args * (name == "indicator")
-
-
-def spectra(X: Array, Y: Array) -> tuple[Array, Array, Array]:
-    """The eigenvalues x_i as a column and y_j as a row, and the weights x_i·|⟨u_i, v_j⟩|²."""
-    (x, U), (y, V) = (np.linalg.eigh((M + M.conj().T) / 2) for M in (X, Y))
-    x, y = np.maximum(x, 0.0)[:, None], np.maximum(y, 0.0)[None]
-    return x, y, x * np.abs(U.conj().T @ V) ** 2
-
-
-def relative_entropy(X: Array, Y: Array, edge: float) -> tuple[float, float]:
-    """tr X(log X − log Y), and the error of `QUADRATURE` in it. Zero in Y counts as `edge`."""
-    x, y, weights = spectra(X, Y)
-    logs = np.log(np.maximum(y, edge * (x.max() or 1.0))) - np.log(np.where(x > 0, x, 1.0))
-    nodes, shares = np.polynomial.legendre.leggauss(QUADRATURE[0])
-    root = np.expm1(logs / 2 ** QUADRATURE[1])[..., None]
-    rule = 2 ** QUADRATURE[1] * (root / (1 + root * (nodes + 1) / 2)) @ shares / 2
-    return -float(np.sum(weights * logs)), float(np.sum(weights * np.abs(rule - logs)))

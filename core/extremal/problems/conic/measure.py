@@ -17,8 +17,8 @@ from extremal.basics.inputs import dense
 from extremal.errors import InputError
 from extremal.lifts.cones import Cone, excess
 from extremal.numerics.linalg import norm
-from extremal.problems.conic import atoms
-from extremal.problems.conic.model import exclusively, marked
+from extremal.problems.conic import atoms, entropies
+from extremal.problems.conic.model import Model, exclusively, marked
 from extremal.protocols import Array
 
 CANCELLATION = 1e-4
@@ -66,6 +66,13 @@ def measure(problem: cp.Problem, values: Sequence[Array], geometric: bool) -> Me
     return Measure(value, *(np.inf if np.isnan(v) else float(v) for v in figures))
 
 
+def spectra(model: Model, values: Sequence[Array]) -> list[entropies.Spectrum]:
+    """Those of the model's entropies, at these values of its variables."""
+    with exclusively():
+        point = _Point(model.variables, values, geometric=False)
+        return [entropies.spectrum(n, list(map(point.at, n.args))) for n in model.entropies]
+
+
 class _Point:
     """Evaluates expressions. A breach is an amount, and the size that it is set against."""
 
@@ -94,10 +101,9 @@ class _Point:
             self.outside += [pair for rule in rules for pair in self.breaches(rule)]
             for k, edge in CLOSED.get(type(atom).__name__, {}).items():
                 arguments[k] = np.where(dense(arguments[k]) <= 0, edge, dense(arguments[k]))
-        if type(atom).__name__ == "quantum_rel_entr":
-            entropy, error = atoms.relative_entropy(dense(arguments[0]), dense(arguments[1]), EDGE)
-            self.quadrature += error / max(abs(entropy), 1.0)
-            return np.array(entropy)
+        if (name := type(atom).__name__) in entropies.KINDS:
+            entropy = entropies.spectrum(atom, arguments).entropy
+            return np.array(-entropy if name == "von_neumann_entr" else entropy)
         exact = atoms.unrounded(atom, atom.args)
         value: Array = (atom if exact is None else exact).numeric(arguments)
         if fit := atoms.fitted(atom):
@@ -160,6 +166,11 @@ class _Point:
             yield np.abs(values[0][..., None] - members).min(axis=-1), sizes[0]
         elif name == "PSD":
             yield _indefiniteness(values[0])
+        elif name == "OpRelEntrConeQuad":
+            entropy = entropies.operator_entropy(values[0], values[1])
+            yield _indefiniteness(values[2] - entropy)[0], np.linalg.norm(values[2], 2)
+            yield from map(_indefiniteness, values[:2])
+            yield from ((np.abs(M - M.conj().T), np.abs(M)) for M in values)
         else:
             yield from self._cone(constraint, name, values, sizes)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -21,6 +21,7 @@ from extremal.basics.quiet import silenced
 from extremal.errors import InputError, describe, unknown
 from extremal.problems.conic.atoms import as_written
 from extremal.problems.conic.form import standard_form
+from extremal.problems.conic.logarithm import Approximant
 from extremal.protocols import Array
 
 _LOCK = threading.RLock()
@@ -94,9 +95,13 @@ def settings(problem: cp.Problem) -> list[bytes]:
 
 
 class Model:
-    """The cone program of a cvxpy problem at the present values of its parameters."""
+    """The cone program of a cvxpy problem at the present values of its parameters.
 
-    def __init__(self, problem: cp.Problem) -> None:
+    Its quantum entropies are relaxed, by the approximants `fits` of the logarithm.
+    """
+
+    def __init__(self, problem: cp.Problem, fits: Sequence[Approximant] = ()) -> None:
+        self.fits = tuple(fits)
         self.settings, self.geometric = settings(problem), is_geometric(problem)
         self.variables: list[cp.Variable] = problem.variables()
         self.sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
@@ -110,7 +115,7 @@ class Model:
         links += [twin >= 1 for twin in twins]
         with exclusively():
             try:
-                exact = as_written(problem)
+                exact, self.entropies = as_written(problem, fits)
                 data, self._chain, self._inverse = cp.Problem(
                     exact.objective, [*exact.constraints, *links]
                 ).get_problem_data(_Capture(), gp=self.geometric, ignore_dpp=True, solver_opts={})
@@ -161,6 +166,16 @@ class Model:
                 value = np.where(near & (marked(v, "integer") > 0), whole, value)
             values.append(value)
         return values
+
+    def moves_entropies(self, start: Array, directions: Array) -> bool:
+        """Whether a direction changes the matrices of an entropy, where the program is too wide."""
+        held = {v.id for node in self.entropies for v in node.variables()}
+        before = self.values(start)
+        return any(
+            v.id in held and not np.array_equal(a, b)
+            for d in (directions if held else ())
+            for v, a, b in zip(self.variables, before, self.values(start + d), strict=True)
+        )
 
     def multipliers(self, x: Array, y: Array) -> dict[int, object]:
         """The dual values of the constraints, by their identifiers."""

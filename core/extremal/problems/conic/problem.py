@@ -15,6 +15,7 @@ from extremal.basics.summary import Summarised
 from extremal.errors import InputError, unknown
 from extremal.lifts.program import ConeProgram, Proof
 from extremal.lifts.request import checked_accuracy
+from extremal.problems.conic.logarithm import Approximant
 from extremal.protocols import Array
 from extremal.registry.selection import require
 from extremal.result import Evidence, Result, Status
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     from extremal.problems.conic.model import Model
 
 APPROXIMATE = (
-    "cvxpy's loggamma, log_normcdf and quantum entropies are approximations, which here err by "
-    "{:.1e}; ask for no more accuracy than that"
+    "cvxpy's loggamma and log_normcdf are approximations, which here err by {:.1e}; ask for no "
+    "more accuracy than that"
 )
 FINEST = 1e-10
 """No cone solver in double precision proves more."""
@@ -91,6 +92,8 @@ class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
     One direction is a ray. Along several, each far beyond the last, lies a curve such as that on
     which log x grows.
     """
+    _fits: tuple[Approximant, ...] = attrs.field(default=(), repr=False)
+    """How quantum entropies were lifted in the program that `point` and `multipliers` belong to."""
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         labels = [
@@ -174,6 +177,32 @@ class Conic(Summarised):
         """A digest of the data and settings, which equal models share in any process."""
         return self._model.digest(self.cones, self.accuracy, self.solver)
 
+    def refitted(self, results: Sequence[ConicResult], error: float) -> Conic | None:
+        """For solvers: this problem with its quantum entropies lifted anew, unless it has none.
+
+        `program` only relaxes them. The new one errs by `error`, relative to the trace, near the
+        values of the last of `results`, or else covers a wide range. Its answers are answers to this problem.
+        """
+        from extremal.problems.conic.entropies import WIDE, fitted
+        from extremal.problems.conic.measure import spectra
+
+        if not (model := self._model).entropies:
+            return None
+        if not results:
+            return self._with((WIDE,) * len(model.entropies))
+        seen = [spectra(model, [result.x[v] for v in model.variables]) for result in results]
+        return self._with(tuple(fitted(each, error) for each in zip(*seen, strict=True)))
+
+    def _with(self, fits: tuple[Approximant, ...]) -> Conic:
+        from extremal.problems.conic.model import Model
+
+        if fits == self._model.fits:
+            return self
+        if fits and len(fits) != len(self._model.entropies):
+            raise InputError("the result has other quantum entropies than the problem")
+        model = Model(self.problem, fits)
+        return _restored(self.problem, self.cones, self.accuracy, self.solver, [model])
+
     def scale(self, level: float) -> float:
         """What a gap is relative to, where `program` has the objective `level`.
 
@@ -206,6 +235,8 @@ class Conic(Summarised):
         else:
             values = model.values(point)
         result = self._judged(values, point, proof, tol, otherwise)
+        if escape is not None and model.moves_entropies(escape[0], escape[1:]):
+            return attrs.evolve(result, status=Status.STALLED)
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             value = model.value(math.inf if result.status is Status.INFEASIBLE else -math.inf)
             return attrs.evolve(result, value=value, bound=value, escape=escape)
@@ -238,6 +269,7 @@ class Conic(Summarised):
             gap=gap,
             point=point,
             multipliers=multipliers,
+            fits=model.fits,
             certificate=max(violation, gap),
             tolerance=tol,
             status=Status.CONVERGED if max(violation, gap) <= tol else otherwise,
@@ -250,7 +282,7 @@ class Conic(Summarised):
 
         from extremal.problems.conic.model import exclusively
 
-        model, found = self._model, np.isfinite(result.point).all()
+        model, found = self._with(result._fits)._model, np.isfinite(result.point).all()
         statuses = {Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
         status = "optimal" if result.converged else statuses.get(result.status, "user_limit")
         values = {v.id: np.array(result.x[v]) if found else None for v in model.variables}
@@ -270,7 +302,7 @@ class Conic(Summarised):
         """The original constraints and objective at the result's values, and the duality gap."""
         from extremal.problems.conic.verification import of_model
 
-        model, names = self._model, _names(self._model.variables)
+        model, names = self._with(result._fits)._model, _names(self._model.variables)
         given = [result.x[name] for name in names] if set(names) == set(result.x) else None
         values = [np.asarray(value) for value in given or result.x.values()]
         if [value.shape for value in values] != [variable.shape for variable in model.variables]:

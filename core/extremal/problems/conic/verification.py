@@ -162,6 +162,8 @@ def _of_verdict(
         yield Evidence("violation at the start of the escape", found.violation, tol)
         endless = _is_ray(program, directions[0]) or _is_curve(program, start, directions)
         yield Evidence("signs that the objective does not fall without end", not endless, 0)
+        relaxed = model.moves_entropies(start, result.escape[1:])
+        yield Evidence("directions that only the lift of an entropy allows", relaxed, 0)
 
 
 def _has_integers(program: ConeProgram) -> bool:
