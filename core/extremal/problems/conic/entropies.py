@@ -143,6 +143,20 @@ def _hermitian(n: int, real: bool) -> cp.Variable:
     return cp.Variable((n, n), **{"symmetric" if real else "hermitian": True})
 
 
+def _block(M: Node, a: Node, S: Node) -> cp.Constraint:
+    """S ⪰ a*M⁻¹a.
+
+    A complex matrix counts by its real form. Adding a free one of the opposite symmetry changes
+    nothing, as the two can be averaged, but makes the multipliers unique, which gains digits.
+    """
+    B: Node = cp.bmat([[M, a], [a.H, S]])
+    if B.is_real():
+        return B >> 0
+    C, D = _hermitian(B.shape[0], real=True), _hermitian(B.shape[0], real=True)
+    real: Node = cp.bmat([[cp.real(B) + C, D - cp.imag(B)], [D + cp.imag(B), cp.real(B) - C]])
+    return real >> 0
+
+
 def _operator(X: Node, Y: Node, fit: Approximant) -> tuple[Node, list[cp.Constraint]]:
     """A matrix that can fall to the approximate operator entropy."""
     (nodes, rests, weights), real = fit.rule(), X.is_real() and Y.is_real()
@@ -150,7 +164,7 @@ def _operator(X: Node, Y: Node, fit: Approximant) -> tuple[Node, list[cp.Constra
     blocks, total = [], _linear(X, Y, fit)
     for t, rest, root in zip(nodes, rests, np.sqrt(weights / nodes), strict=True):
         S = _hermitian(X.shape[0], real)
-        blocks.append(cp.bmat([[rest * X + t * Y, root * X], [root * X, S]]) >> 0)
+        blocks.append(_block(rest * X + t * Y, root * X, S))
         total = total + S
     return total, blocks
 
@@ -175,7 +189,7 @@ def _quotient(M: Node, a: Node, blocks: list[cp.Constraint]) -> Node:
             blocks.append(cp.sum_squares((vectors / np.sqrt(values)).conj().T @ a) <= (s := cp.Variable()))
             return s
     S = _hermitian(a.shape[1], a.is_real())
-    blocks.append(cp.bmat([[M, a], [a.H, S]]) >> 0)
+    blocks.append(_block(M, a, S))
     return _real(cp.trace(S))
 
 
