@@ -1,6 +1,6 @@
 """Conic lifts: python -m benchmarks.conic [PART ...]
 
-The parts are error, lifting, library and scale.
+The parts are integers, quantum, error, lifting, library and scale.
 """
 
 import sys
@@ -10,7 +10,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from benchmarks.conic import error, library
+from benchmarks.conic import error, library, quantum
 from benchmarks.timing import geometric_mean, machine, race
 
 import extremal as ex
@@ -91,6 +91,23 @@ def programs() -> None:
         print(f"{way}: {geometric_mean(found):.2f} times the native cone's time" if found else "")
 
 
+def integers() -> None:
+    """From the cvxpy problem to a gap of 1e-4. SCIP, through cvxpy, takes second-order cones only."""
+    for name, optimum in library.optima("integer").items():
+        model, records, started = library.read(name, "integer"), [], time.perf_counter()
+        problem = ex.Conic(model, accuracy=1e-4)
+        result = ex.solve(problem, time_limit=300, callback=records.append)
+        line = (
+            f"{name:22} {result.status.name.lower()}, error {abs(result.value / optimum - 1):.0e}, "
+            f"{time.perf_counter() - started:.1f} s; a first point after {records[0].seconds:.1f} s"
+        )
+        kinds = {cone.kind for cone in problem.program.cones if not cone.linear}
+        if kinds == {"rotated"} and "SCIP" in cp.installed_solvers():
+            model.solve("SCIP", scip_params={"limits/gap": 1e-4, "limits/time": 60})
+            line += f"; SCIP {model.solver_stats.solve_time:.1f} s by its own clock"
+        print(line, flush=True)
+
+
 def scale() -> None:
     for n in (1_000, 10_000):
         problem, started = entropy(n), time.perf_counter()
@@ -105,7 +122,8 @@ def scale() -> None:
 
 def main(parts: list[str]) -> None:
     print(machine())
-    known = {"error": error.main, "lifting": lifting, "library": programs, "scale": scale}
+    known = {"integers": integers, "quantum": quantum.main}
+    known |= {"error": error.main, "lifting": lifting, "library": programs, "scale": scale}
     for part in parts or known:
         print(f"\n{part}")
         known[part]()

@@ -1,6 +1,6 @@
 """Bundle and max-plus speed: python -m benchmarks.maxplus [PART ...]
 
-The parts are metric, growth, masters, runs and scale.
+The parts are gates, swap, metric, growth, masters, runs and scale.
 """
 
 import sys
@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 from benchmarks.maxplus import cone_program
+from benchmarks.maxplus.gates import gates, swap
 from benchmarks.maxplus.problems import basis, switched, two_qubits
 from benchmarks.timing import machine, race
 from threadpoolctl import threadpool_limits
@@ -116,7 +117,7 @@ def scale() -> None:
     measured("least squares on a box, n = 500", partial(ex.solve, boxed))
 
 
-PARTS = {part.__name__: part for part in (metric, growth, masters, runs, scale)}
+PARTS = {part.__name__: part for part in (gates, swap, metric, growth, masters, runs, scale)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -18,6 +18,21 @@ WHOLE = 1e-6
 """How near to a whole number counts as one."""
 
 
+def _basis(size: int) -> Array:
+    """The symmetric matrices that the rows of a semidefinite cone stand for."""
+    j, i = np.tril_indices(order := int((2 * size) ** 0.5))
+    E = np.zeros((size, order, order))
+    E[range(size), i, j] = E[range(size), j, i] = np.where(i == j, 1, 0.5**0.5)
+    return E
+
+
+def _inside(cone: Cone) -> Array:
+    if cone.kind == "semidefinite":
+        return np.asarray(np.einsum("aii->a", _basis(cone.size)))
+    heads = {"zero": [0], "nonnegative": [1], "rotated": [1, 1], "exponential": [-1, 1, 1]}
+    return np.array((heads[cone.kind] + [0.0] * cone.size)[: cone.size])
+
+
 def _barrier(kind: str, s: Array) -> tuple[Array, Array] | None:
     """The gradient and Hessian of one cone's barrier, or None outside the cone."""
     if kind == "nonnegative":
@@ -28,6 +43,12 @@ def _barrier(kind: str, s: Array) -> tuple[Array, Array] | None:
         if s[0] <= 0 or (gap := s @ J @ s) <= 0:
             return None
         return -2 * J @ s / gap, 4 * np.outer(J @ s, J @ s) / gap**2 - 2 * J / gap
+    if kind == "semidefinite":  # F = −log det S
+        E = _basis(len(s))
+        if np.linalg.eigvalsh(S := np.tensordot(s, E, 1))[0] <= 0:
+            return None
+        quotients = np.linalg.solve(S, E)
+        return -np.einsum("aii->a", quotients), np.einsum("aij,bji->ab", quotients, quotients)
     x, y, z = s  # F = −log(y·log(z/y) − x) − log y − log z
     if min(y, z) <= 0 or (gap := y * np.log(z / y) - x) <= 0:
         return None
@@ -41,8 +62,7 @@ def _relaxed(
     c: Array, A: Array, b: Array, cones: list[Cone], gap: float
 ) -> tuple[Array, Array, float]:
     """The point, the multipliers and θ. There is one entry of `cones` for each cone."""
-    inside = {"zero": [0], "nonnegative": [1], "rotated": [1, 1], "exponential": [-1, 1, 1]}
-    e = np.concatenate([(inside[cone.kind] + [0] * cone.size)[: cone.size] for cone in cones])
+    e = np.concatenate([_inside(cone) for cone in cones])
     starts, n = np.cumsum([0, *(cone.size for cone in cones)]), len(c)
     equal = np.repeat([cone.kind == "zero" for cone in cones], np.diff(starts))
     G, cost = np.column_stack([A, e]), np.append(c, PENALTY * (np.abs(c).max() or 1))
@@ -123,8 +143,8 @@ class Barrier:
     """Ignores `cones` and `solver`: it lifts nothing, and so can judge those that do."""
 
     def decline(self, problem: ex.Conic) -> str | None:
-        if any(cone.kind == "semidefinite" for cone in problem.program.cones):
-            return "it has no semidefinite cone"
+        if problem.refitted([], 1.0) is not None:
+            return "it does not fit the lifts of quantum entropies"
         fits = 0 < len(problem.program.b) <= MOST_ROWS
         return None if fits else f"it takes from 1 to {MOST_ROWS} rows"
 

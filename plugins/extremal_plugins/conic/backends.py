@@ -113,7 +113,9 @@ class Named:
     def _options(self, search: Search | None) -> dict[str, object]:
         """Those solvers whose own tolerances would be too loose are told ours."""
         tol, gap = max(self.tolerance, 1e-9), search.gap if search else 0.0
-        seconds = min(max(self.context.remaining, 1e-3), search.seconds if search else math.inf, 1e9)
+        seconds = min(
+            max(self.context.remaining, 1e-3), search.seconds if search else math.inf, 1e9
+        )
         known: dict[str, dict[str, object]] = {
             "SCS": {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": seconds},
             "OSQP": {"eps_abs": tol, "eps_rel": tol, "max_iter": 100_000, "time_limit": seconds},
@@ -121,7 +123,12 @@ class Named:
             "SCIPY": {"scipy_options": _scipy_options(gap if search else None, tol, seconds)},
             "GUROBI": {"MIPGap": gap, "TimeLimit": seconds},
             "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": gap, "timelimit": seconds}},
-            "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": gap, "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+            "MOSEK": {
+                "mosek_params": {
+                    "MSK_DPAR_MIO_TOL_REL_GAP": gap,
+                    "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds,
+                }
+            },
             "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap}},
             "XPRESS": {"miprelstop": gap},
         }
@@ -140,7 +147,9 @@ class Named:
         try:
             with silenced():
                 data, chain, inverse = problem.get_problem_data(self.name, solver_opts={})
-                run = partial(chain.solve_via_data, problem, data, False, False, self._options(search))
+                run = partial(
+                    chain.solve_via_data, problem, data, False, False, self._options(search)
+                )
                 if (found := watched(run, self.context)) is None:
                     return Outcome("failed")
                 problem.unpack_results(found, chain, inverse)

@@ -17,6 +17,13 @@ FINEST = 1e-10
 SUBSEARCHES = ("rins", "rens", "root_reduced_cost")
 """HiGHS's heuristics that solve smaller integer programs. They cost most of a repeated search."""
 
+LEAN = {
+    "mip_pscost_minreliable": 2,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 50,
+}
+"""Less strong branching and cutting, which cost more than they save on the rows of a lift."""
+
 
 @attrs.define
 class Highs:
@@ -56,6 +63,7 @@ class Highs:
 
     def _search(self, program: ConeProgram, search: Search) -> Outcome:
         options: dict[str, float | str] = {
+            **LEAN,
             "mip_rel_gap": search.gap,
             "mip_abs_gap": search.gap * search.unit,
             "mip_feasibility_tolerance": max(search.tolerance, FINEST),

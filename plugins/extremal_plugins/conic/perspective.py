@@ -71,7 +71,9 @@ def _propagated(G: Sparse, h: ex.Array, low: ex.Array, high: ex.Array) -> tuple[
         terms = G.data * np.where(up, high[columns], low[columns])
         endless = np.isinf(terms)
         terms[endless] = 0
-        most = h + ROUNDING * np.abs(h) + np.bincount(rows, terms + ROUNDING * np.abs(terms), len(h))
+        most = (
+            h + ROUNDING * np.abs(h) + np.bincount(rows, terms + ROUNDING * np.abs(terms), len(h))
+        )
         edges = (terms - most[rows]) / G.data
         known = np.bincount(rows, endless, len(h))[rows] == endless
         np.maximum.at(low, columns[known & up], edges[known & up])

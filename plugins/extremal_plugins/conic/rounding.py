@@ -26,7 +26,9 @@ def repaired(program: ConeProgram, master: Relaxation, anchor: ex.Array) -> ex.A
     nearest = ConeProgram(
         np.append(np.zeros(n), np.ones(count)),
         0.0,
-        stacked(csr(sparse.diags_array(1 / sizes) @ A), csr(distances - whole), csr(distances + whole)),
+        stacked(
+            csr(sparse.diags_array(1 / sizes) @ A), csr(distances - whole), csr(distances + whole)
+        ),
         np.concatenate([b / sizes, anchor, -anchor]),
         tuple(Cone("zero" if kind == "zero" else "nonnegative", 1, k) for kind, k in cones if k),
         program.integers,

@@ -120,7 +120,9 @@ class _Approximation:
         """Each program starts from the search's frame and cuts, and its own cuts end with it."""
         own = self.method.relax(program, True) if cutting else self.inner
         cuts = self.master.cuts if own.linear else own.cuts
-        return attrs.evolve(own, frame=self.master.frame, cuts=cuts).rounds(program, self.method.scale)
+        return attrs.evolve(own, frame=self.master.frame, cuts=cuts).rounds(
+            program, self.method.scale
+        )
 
     def _report(self) -> Step:
         # A bound above a feasible point shows that its search went wrong.

@@ -70,7 +70,9 @@ class Lifted:
             )
         )
 
-    def _iterates(self, problem: ex.Conic, context: ex.Context, tol: float, verdicts: list[Found]) -> Iterator[Iterate[Found]]:
+    def _iterates(
+        self, problem: ex.Conic, context: ex.Context, tol: float, verdicts: list[Found]
+    ) -> Iterator[Iterate[Found]]:
         """The answers that have a value, and last of all the reason why there are no more."""
         answers = _answers(_Run(problem, context, tol))
         best, count, status = Found(problem, problem.answer(None, tol=tol)), 0, None

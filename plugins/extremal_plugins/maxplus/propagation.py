@@ -65,7 +65,9 @@ class Propagate:
         start, memory, focus = self._start(problem), self.memory or available_memory(), None
         if self.focus and problem.states is not None and problem.keep is not None:
             room = memory / (2 * MOVING * problem.system.modes * start.matrices[0].nbytes)
-            focus = Focus(problem, problem.states, problem.keep, context, min(self.width, int(room)))
+            focus = Focus(
+                problem, problem.states, problem.keep, context, min(self.width, int(room))
+            )
         pruning = _Pruning(problem, context, self._rule(problem, start, context), focus, self.tol)
         iterates = self._iterates(pruning, start, memory, details)
         run = drive(iterates, context, tol=self.tol, max_iter=self.max_iter or problem.steps + 1)

@@ -31,7 +31,9 @@ def best_sequences(problem: ex.SwitchedLQ, starts: ex.Array, context: ex.Context
                 return np.pad(beam.sequences[:1], [(0, 0), (0, problem.steps - step)])
             here = ranked(_worth(beam.matrices, paths[-1 - step]), width // 2 + len(starts))
             # A better law leads elsewhere, so the pieces that win at other times stay too.
-            others = paths.reshape(-1, starts.shape[1])[:: 1 + paths.size // (width * starts.shape[1])]
+            others = paths.reshape(-1, starts.shape[1])[
+                :: 1 + paths.size // (width * starts.shape[1])
+            ]
             beam = beam.take(np.union1d(here, _worth(beam.matrices, others).argmax(axis=1)))
         worth = _worth(beam.matrices, starts)
         if (worth.max(axis=1) - values <= GAIN * np.abs(worth).max(axis=1)).all():

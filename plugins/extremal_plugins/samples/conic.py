@@ -30,6 +30,8 @@ def models(rng: np.random.Generator) -> dict[str, ex.Conic]:
     utility = cp.Maximize(rng.uniform(1, 2, 3) @ cp.log1p(units))
     rates = cp.Variable(2, name="rates")
     throughput = cp.Maximize(1e6 * cp.sum(cp.log(rates)))
+    runs, V = cp.Variable(4, integer=True, name="runs"), rng.standard_normal((4, 2))
+    information = cp.Maximize(cp.lambda_min(V.T @ cp.diag(runs) @ V))
     return {
         "maximum-entropy": ex.Conic(entropy),
         "maximum-entropy-by-cuts": ex.Conic(entropy, cones="linear"),
@@ -37,6 +39,8 @@ def models(rng: np.random.Generator) -> dict[str, ex.Conic]:
         "cobb-douglas": ex.Conic(cp.Problem(cp.Maximize(z), budget)),
         "geometric-box": ex.Conic(cp.Problem(cp.Maximize(cp.prod(side)), [walls <= 12])),
         "integer-utility": ex.Conic(cp.Problem(utility, [units >= 0, [2, 3, 4] @ units <= 13.5])),
+        "integer-design": ex.Conic(cp.Problem(information, [runs >= 0, cp.sum(runs) <= 3.5])),
+        "native-entropy": ex.Conic(entropy, cones="native"),
         "throughput-in-millions": ex.Conic(
             cp.Problem(throughput, [[1, 3] @ rates <= 20]), accuracy=1e-7, cones="linear"
         ),

@@ -33,6 +33,7 @@ def gates(rng: np.random.Generator) -> dict[str, ex.GateSynthesis]:
         "two-qubit-gates": ex.GateSynthesis(
             [*local, np.kron(X, X)], [1 / 3] * 4 + [1], step, 2, 20
         ),
+        "gates-for-a-target": ex.GateSynthesis([X, Z], costs, step, 4, 5, keep=3, targets=[X @ Z]),
         "chosen-gates": ex.GateSynthesis(
             [X, Z], 1e-6 * costs, 2 * step, 3, 4e-6, targets=[1j * X, 1j * Z]
         ),
@@ -50,5 +51,6 @@ def systems(rng: np.random.Generator) -> dict[str, ex.SwitchedLQ]:
         "chosen-states": ex.SwitchedLQ(
             1e3 * A[1:], 1e6 * D[1:], Sigma, 2e-4, 3, points=rng.normal(size=(2, 3))
         ),
+        "pruned-for-states": ex.SwitchedLQ(A, D, Sigma, 0.25, 4, keep=2, points=np.eye(2, 3)),
         "scalar-modes": ex.SwitchedLQ([[[-1]], [[-2]]], [[[1]], [[3]]], [[0.2]], 0.1, 1),
     }

@@ -23,7 +23,9 @@ from extremal.protocols import Array
 LARGEST_FORM = 4000
 """The order up to which the factors of a quadratic form are checked."""
 ROUNDED = ("PowerApprox", "PnormApprox", "GeoMeanApprox")
-SPELLINGS = dict(zip((*ROUNDED, "QuadForm"), ("power", "pnorm", "geo_mean", "quad_form"), strict=True))
+SPELLINGS = dict(
+    zip((*ROUNDED, "QuadForm"), ("power", "pnorm", "geo_mean", "quad_form"), strict=True)
+)
 
 
 def unrounded(node: Node, args: list[Node]) -> Node | None:

@@ -159,7 +159,7 @@ def _block(M: Node, a: Node, S: Node) -> cp.Constraint:
 
 def _operator(X: Node, Y: Node, fit: Approximant) -> tuple[Node, list[cp.Constraint]]:
     """A matrix that can fall to the approximate operator entropy."""
-    (nodes, rests, weights), real = fit.rule(), X.is_real() and Y.is_real()
+    (nodes, rests, weights, _), real = fit.rule(), X.is_real() and Y.is_real()
     Y = math.exp(-fit.centre) * Y
     blocks, total = [], _linear(X, Y, fit)
     for t, rest, root in zip(nodes, rests, np.sqrt(weights / nodes), strict=True):
@@ -171,7 +171,7 @@ def _operator(X: Node, Y: Node, fit: Approximant) -> tuple[Node, list[cp.Constra
 
 def _trace(X: Node, Y: Node, fit: Approximant) -> tuple[Node, list[cp.Constraint]]:
     """A number that can fall to the approximate tr X(log X − log Y)."""
-    (nodes, rests, weights), real, W = fit.rule(), X.is_real() and Y.is_real(), _range(X)
+    (nodes, rests, weights, _), real, W = fit.rule(), X.is_real() and Y.is_real(), _range(X)
     Y, rows = math.exp(-fit.centre) * Y, X if W is None else W.conj().T @ X
     blocks, total = list[cp.Constraint](), _real(cp.trace(_linear(X, Y, fit)))
     for t, rest, root in zip(nodes, rests, np.sqrt(weights / nodes), strict=True):
@@ -186,7 +186,9 @@ def _quotient(M: Node, a: Node, blocks: list[cp.Constraint]) -> Node:
     if M.is_constant():
         values, vectors = np.linalg.eigh(dense(M.value))
         if values[0] > 0:
-            blocks.append(cp.sum_squares((vectors / np.sqrt(values)).conj().T @ a) <= (s := cp.Variable()))
+            blocks.append(
+                cp.sum_squares((vectors / np.sqrt(values)).conj().T @ a) <= (s := cp.Variable())
+            )
             return s
     S = _hermitian(a.shape[1], a.is_real())
     blocks.append(_block(M, a, S))
@@ -195,6 +197,5 @@ def _quotient(M: Node, a: Node, blocks: list[cp.Constraint]) -> Node:
 
 def _linear(X: Node, Y: Node, fit: Approximant) -> Node:
     """All of the entropy but the quotients."""
-    nodes, _, weights = fit.rule()
-    slope = max(1 - weights.sum(), 0.0)
+    nodes, _, weights, slope = fit.rule()
     return (slope - fit.centre - np.sum(weights / nodes)) * X - slope * Y

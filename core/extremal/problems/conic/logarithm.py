@@ -30,23 +30,27 @@ class Approximant(NamedTuple):
     centre: float
     contacts: tuple[float, ...]
 
-    def rule(self) -> tuple[Array, Array, Array]:
-        """The nodes t_k, their complements 1 − t_k, and the weights w_k."""
+    def rule(self) -> tuple[Array, Array, Array, float]:
+        """The nodes t_k, their complements 1 − t_k, the weights w_k, and the slope 1 − Σw_k."""
         u = np.arange(-REACH, REACH, SPACING)
         t, rest = 1 / (1 + np.exp(-u)), 1 / (1 + np.exp(u))
         v = np.sqrt(SPACING * t * t * rest)
         span = v[:, None] / (rest[:, None] + t[:, None] * np.exp(self.contacts))
         Q = np.linalg.qr(span / np.linalg.norm(span, axis=0)).Q
-        # Singular vectors of the root keep the digits of the nodes near 0.
+        # Singular vectors of the roots keep the digits of the nodes near 0, and then near 1.
         Q = Q @ np.linalg.svd(np.sqrt(t)[:, None] * Q, full_matrices=False).Vh.T
-        nodes = t @ Q**2
-        return nodes, rest @ Q**2, (v @ Q) ** 2 / nodes
+        if (high := t @ Q**2 > 0.5).any():
+            Q[:, high] @= np.linalg.svd(np.sqrt(rest)[:, None] * Q[:, high], False).Vh.T
+        nodes, U = t @ Q**2, np.linalg.qr(np.sqrt(t)[:, None] * Q).Q
+        unit = v / np.sqrt(t)
+        slope = float(np.sum((unit - U @ (unit @ U)) ** 2))
+        return nodes, rest @ Q**2, (v @ Q) ** 2 / nodes, slope
 
     def excess(self, logs: Array) -> Array:
         """How far it lies above the logarithm, at these log x."""
-        (t, rest, w), u = self.rule(), logs - self.centre
+        (t, rest, w, slope), u = self.rule(), logs - self.centre
         terms = (w / (rest + t * np.exp(u)[:, None])).sum(axis=1)
-        return np.asarray(np.expm1(u) * (terms + max(1 - w.sum(), 0.0)) - u)
+        return np.asarray(np.expm1(u) * (terms + slope) - u)
 
     @classmethod
     def fitted(cls, centre: float, logs: Array, weights: Array, error: float) -> Self:

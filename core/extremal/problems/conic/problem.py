@@ -329,13 +329,17 @@ def _restored(*fields: object) -> Conic:
     return problem
 
 
-def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None, accuracy: float) -> Cones:
+def _fitting(
+    program: ConeProgram, cones: Cones | None, solver: str | None, accuracy: float
+) -> Cones:
     """The cones to use, once it is clear that the solver can do its part."""
     from extremal.problems.conic.model import abilities
 
     if cones is not None and (not isinstance(cones, str) or cones not in get_args(Cones)):
         raise unknown("cones", cones, get_args(Cones))
-    kinds = {cone.kind.replace("rotated", "second-order") for cone in program.cones if not cone.linear}
+    kinds = {
+        cone.kind.replace("rotated", "second-order") for cone in program.cones if not cone.linear
+    }
     whole = bool(len(program.integers))
     able = {"second-order", *kinds} if solver is None else abilities(solver, whole)
     if cones is None:

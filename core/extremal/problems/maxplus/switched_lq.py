@@ -141,7 +141,9 @@ class QuadraticValueFunction(ValueFunction):
         law = self.sequences[self._best(start[None]), ::-1]
         X, Y, (form,) = simulator.transitions(law)
         motion = simulator.times(self.steps), X[:, 0] @ start, Y[:, 0] @ start
-        return SwitchedTrajectory(law[0], *motion, float(start @ form @ start / 2), float(self(start)))
+        return SwitchedTrajectory(
+            law[0], *motion, float(start @ form @ start / 2), float(self(start))
+        )
 
     def table(self, states: Array | None) -> dict[str, NDArray[np.generic]]:
         if states is None:

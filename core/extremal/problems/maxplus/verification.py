@@ -116,7 +116,11 @@ def of_value_function(
 
 
 def _of_bounds(
-    targets: Array, held: ValueFunction, lower: Array | None, rivals: tuple[Array, Array], tol: float
+    targets: Array,
+    held: ValueFunction,
+    lower: Array | None,
+    rivals: tuple[Array, Array],
+    tol: float,
 ) -> Iterator[Evidence]:
     """No sequence beats a target's lower bound, and that says no less than the losses do."""
     if lower is None:

@@ -1,0 +1,101 @@
+"""Integers with semidefinite cones, early feasible points, native cones and time limits."""
+
+import itertools
+import threading
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from benchmarks.conic import library
+
+import extremal as ex
+from extremal_plugins.conic.watch import watched
+
+
+def solved(model, **keywords):
+    problem = ex.Conic(model, **keywords)
+    result = ex.solve(problem)
+    assert ex.verify(problem, result).ok
+    return result
+
+
+def facilities(rng, sites, customers, flipped=False):
+    """The model, and the cost of a choice: each customer's shares go as 1/distance."""
+    distances, rents = rng.uniform(1, 30, (sites, customers)), rng.uniform(1, 30, sites)
+    switch, share = cp.Variable((sites, 1), boolean=True), cp.Variable(distances.shape, nonneg=True)
+    opened = 1 - switch if flipped else switch
+    cost = rents @ opened + cp.sum(cp.multiply(distances, cp.square(share)))
+    model = cp.Problem(cp.Minimize(cost), [cp.sum(share, axis=0) == 1, share <= opened])
+    return model, lambda z: rents @ z + np.sum(1 / (z @ (1 / distances)))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"cones": "linear"}, {"cones": "native"}])
+@pytest.mark.parametrize("unit", [1, 1e3])
+def test_the_most_informative_experiments_are_those_of_enumeration(keywords, unit, rng):
+    V, runs = rng.normal(size=(5, 3)) * [1, unit, 1 / unit], cp.Variable(5, integer=True)
+    model = cp.Problem(
+        cp.Maximize(cp.log_det(V.T @ cp.diag(runs) @ V)), [runs >= 0, cp.sum(runs) <= 4]
+    )
+    designs = map(list, itertools.combinations_with_replacement(range(5), 4))
+    best = max(np.linalg.slogdet(V[rows].T @ V[rows])[1] for rows in designs)
+    assert solved(model, **keywords).value == pytest.approx(best, abs=1e-5)
+
+
+def test_the_best_connected_graph_is_that_of_enumeration(rng):
+    ends = np.array([np.eye(5)[i] - np.eye(5)[j] for i, j in itertools.combinations(range(5), 2)])
+    B, built = ends * rng.uniform(0.5, 2, (10, 1)), cp.Variable(10, boolean=True)
+    connectivity = cp.lambda_min(B.T @ cp.diag(built) @ B + 100 * np.ones((5, 5)))
+    graphs = map(list, itertools.combinations(range(10), 5))
+    best = max(np.linalg.eigvalsh(B[rows].T @ B[rows])[1] for rows in graphs)
+    model = cp.Problem(cp.Maximize(connectivity), [cp.sum(built) == 5])
+    assert solved(model).value == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*no point satisfies")
+def test_a_matrix_that_no_integer_makes_semidefinite_is_infeasible():
+    n = cp.Variable(integer=True)
+    matrix = np.array([[0.3, 0], [0, 0.3]]) + (n - 0.5) * np.array([[0.6, 0.8], [0.8, -0.6]])
+    assert solved(cp.Problem(cp.Minimize(n), [matrix >> 0])).status is ex.Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_squares_that_a_binary_switches_off_keep_their_optimum(flipped, rng):
+    model, cost = facilities(rng, 5, 8, flipped)
+    best = min(cost(np.array(z)) for z in itertools.product([0, 1], repeat=5) if any(z))
+    assert solved(model).value == pytest.approx(best, rel=2e-6)
+
+
+@pytest.mark.filterwarnings("ignore::extremal.ConvergenceWarning")
+def test_there_is_a_feasible_point_and_a_bound_before_the_first_search(rng):
+    model, _ = facilities(rng, 12, 30)
+    result = ex.solve(ex.Conic(model), max_iter=2)
+    assert result.violation <= 1e-6
+    assert 0.8 * result.value < result.bound <= result.value
+
+
+@pytest.mark.parametrize("name", ["expdesign_A_8_4", "expdesign_D_8_4"])
+def test_a_published_design_has_its_published_optimum(name):
+    if name not in (optima := library.optima("integer")):
+        pytest.skip("../shared/data/integer is absent")
+    assert solved(library.read(name, "integer")).value == pytest.approx(optima[name], rel=2e-6)
+
+
+@pytest.mark.parametrize("solver", [None, "SCS"])
+def test_the_native_cone_needs_no_lift(solver):
+    p = cp.Variable(4)
+    model = cp.Problem(cp.Maximize(cp.sum(cp.entr(p))), [cp.sum(p) == 1])
+    result = solved(model, cones="native", solver=solver)
+    assert (result.value, "lift" in result.used) == (pytest.approx(np.log(4)), False)
+    with pytest.raises(ex.InputError, match="'HIGHS' takes no exponential cones"):
+        ex.Conic(model, cones="native", solver="HIGHS")
+
+
+def test_a_back_end_that_ignores_the_halt_is_left_behind():
+    context, release = ex.Context(), threading.Event()
+
+    def stubborn():
+        context.halt(ex.Status.TIME_LIMIT)
+        return release.wait(60)
+
+    assert watched(stubborn, context) is None
+    release.set()
