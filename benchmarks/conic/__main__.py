@@ -92,7 +92,7 @@ def programs() -> None:
 
 
 def integers() -> None:
-    """From the cvxpy problem to a gap of 1e-4. SCIP, through cvxpy, takes second-order cones only."""
+    """From the cvxpy problem to a gap of 1e-4. SCIP takes second-order cones only."""
     for name, optimum in library.optima("integer").items():
         model, records, started = library.read(name, "integer"), [], time.perf_counter()
         problem = ex.Conic(model, accuracy=1e-4)

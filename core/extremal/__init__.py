@@ -36,7 +36,8 @@ from extremal.errors import (
 from extremal.problems.bundle.importance import Importance, ImportanceResult
 from extremal.problems.bundle.master import BundleMaster, BundleMasterResult
 from extremal.problems.bundle.nonsmooth import Nonsmooth, NonsmoothResult
-from extremal.problems.conic.problem import Conic, ConicResult
+from extremal.problems.conic.problem import Conic
+from extremal.problems.conic.result import ConicResult
 from extremal.problems.descent.differentiable import Differentiable
 from extremal.problems.descent.equality import EqualityConstrained, EqualityConstrainedResult
 from extremal.problems.descent.smooth import Smooth, SmoothResult

@@ -61,7 +61,7 @@ def _polished(M: Sparse, v: Array, free: Array, signed: Array) -> Array | None:
 def _kinds(program: ConeProgram) -> tuple[Array, Array]:
     """1 for each linear row; and for each inequality."""
     equal, signed = linear_part(program)
-    return 1.0 * (equal | signed), 1.0 * signed
+    return (equal | signed).astype(float), signed.astype(float)
 
 
 def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
@@ -74,8 +74,8 @@ def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
         margin = -program.b @ y / (np.abs(program.b) @ np.abs(y) or 1.0)
         if error <= CANCELLED and margin > max(10 * error, 1e-12):
             # Nearly parallel constraints meet far out, so a linear sum must cancel to rounding.
-            plain = abs(program.A).T @ (np.abs(y) * (1 - linear)) == 0
-            exact = _polished(csr(program.A.T)[plain], y, linear, np.zeros(plain.sum()))
+            plain = times(csr(abs(program.A).T), np.abs(y) * (1 - linear)) == 0
+            exact = _polished(csr(csr(program.A.T)[plain]), y, linear, np.zeros(plain.sum()))
             if exact is not None:
                 return exact
     return None

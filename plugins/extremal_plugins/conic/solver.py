@@ -198,7 +198,7 @@ class _Run:
         return self.problem.answer(None, proof, tol=self.tol, otherwise=status, escape=self.escape)
 
     def results(self) -> Iterator[tuple[ex.ConicResult, bool]]:
-        """Each step as the original problem judges it; and if the program itself is far better solved."""
+        """Each step as the problem judges it, and whether its program is far better solved."""
         steps, ray = branching.steps(self.method, self.program), None
         for step in steps:
             if step.status is ex.Status.UNBOUNDED:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class GateSearch:
         return GateSearch(coarse, self.context, self.width), repeats
 
     def _padded(self, word: Indices) -> Indices:
-        return np.pad(word[word > 0], (0, self.problem.steps - np.count_nonzero(word)))
+        return np.pad(word[word > 0], (0, self.problem.steps - len(word[word > 0])))
 
     def _walk(self, word: Indices) -> tuple[ex.Array, float]:
         """The gate before the first step and after each, and the cost."""
@@ -102,10 +103,12 @@ class GateSearch:
     ) -> tuple[Indices, ex.Array]:
         """The best word of two halves; and for each first half, its value up to scale and shift."""
         weight = 2 * self.problem.penalty
-        wanted = np.column_stack(
+        wanted: ex.Array = np.column_stack(
             [coordinates(-target @ first.matrices.conj().mT), np.ones(len(first.costs))]
         ).astype(precision)
-        held = np.vstack([coordinates(second.matrices).T, second.costs / weight]).astype(precision)
+        held: ex.Array = np.vstack([coordinates(second.matrices).T, second.costs / weight]).astype(
+            precision
+        )
         scores, partners = np.full(len(wanted), np.inf), np.zeros(len(wanted), np.intp)
         for start in range(0, len(wanted), size := 1 + BLOCK // held.shape[1]):
             table, rows = wanted[start : start + size] @ held, slice(start, start + size)
@@ -122,7 +125,7 @@ class GateSearch:
         The target also counts with each phase that puts it in SU(n), as that may be the nearest.
         """
         second, n = self.tables[-1], len(target)
-        rests = target @ first.matrices.conj().mT
+        rests: np.typing.NDArray[Any] = target @ first.matrices.conj().mT
         real, imaginary = fingerprints(rests), fingerprints(1j * rests)
         for angle in (0, *(2 * np.pi * np.arange(n) - np.angle(np.linalg.det(target))) / n):
             keys = np.cos(angle) * real + np.sin(angle) * imaginary

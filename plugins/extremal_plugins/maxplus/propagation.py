@@ -56,7 +56,7 @@ class Propagate:
     memory: Positive | None = None
     """The bytes that the run may use. By default, all that the machine has."""
     focus: bool = True
-    """Whether targets or points decide what is kept. Without it, the rule serves all states alike."""
+    """Whether targets or points decide what is kept. If not, the rule serves all states alike."""
     width: Count = 100_000
     """About the most gates in the table in which the search for targets meets."""
 
@@ -148,7 +148,7 @@ class _Pruning(Generic[V]):
     def step(
         self, moved: Candidates, lossless: bool, details: list[str]
     ) -> tuple[Candidates, float] | None:
-        """The pieces that stay and the loss, unless the rule fails. `lossless` tells of the past."""
+        """The pieces that stay and the loss, unless the rule fails. `lossless`: so far."""
         problem, system, keep = self.problem, self.problem.system, self.problem.keep
         if self.focus is not None and not lossless:
             return self.focus.prune(moved)

@@ -35,7 +35,8 @@ def test_an_approximant_lies_above_the_logarithm_and_touches_it(seed):
     rng = np.random.default_rng(seed)
     contacts = rng.uniform(-18, 24, rng.integers(1, 24)) * rng.choice([0.2, 1])
     fit = Approximant(0.0, (0.0, *contacts))
-    assert fit.excess(np.linspace(-40, 40, 1601)).min() > -1e-11
+    logs = np.linspace(-40, 40, 1601)  # An entropy has x·log(y/x), on the scale of max(x, y).
+    assert (fit.excess(logs) / np.maximum(np.exp(logs), 1)).min() > -1e-13
     assert np.abs(fit.excess(contacts) / np.maximum(np.exp(contacts), 1)).max() < 1e-9
 
 

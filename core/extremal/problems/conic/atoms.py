@@ -116,6 +116,8 @@ def _squares(x: Node, P: Array) -> Node | None:
 
 def fitted(node: Node) -> tuple[Node, Callable[[Node], Node], Callable[[Array], Array]] | None:
     """If this has the build of one of cvxpy's fits: its argument, that fit, and the function."""
+    path: tuple[int, ...]
+    functions: tuple[Callable[[Node], Node], Callable[[Array], Array]]
     if isinstance(node, cp.maximum) and len(node.args) == 10:
         path, functions = (8, 1, 0, 0), (cp.loggamma, special.gammaln)
     elif isinstance(node, cp.reshape):

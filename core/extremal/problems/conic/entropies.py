@@ -92,7 +92,7 @@ def fitted(spectra: Sequence[Spectrum], error: float) -> Approximant:
 
 
 def lifted(node: Node, args: list[Node], fit: Approximant) -> tuple[Node, list[cp.Constraint]]:
-    """What takes the place of an atom or a cone on these arguments, and the constraints it needs."""
+    """What takes the place of an atom or a cone on these arguments, and its constraints."""
     kind, X = type(node).__name__, args[0]
     if kind == "OpRelEntrConeQuad":
         rules = [M == M.H for M in args if not (M.is_hermitian() or M.is_constant())]
@@ -143,7 +143,7 @@ def _hermitian(n: int, real: bool) -> cp.Variable:
     return cp.Variable((n, n), **{"symmetric" if real else "hermitian": True})
 
 
-def _block(M: Node, a: Node, S: Node) -> cp.Constraint:
+def _block(M: Node, a: Node, S: Node) -> Node:
     """S ⪰ a*M⁻¹a.
 
     A complex matrix counts by its real form. Adding a free one of the opposite symmetry changes

@@ -168,7 +168,7 @@ class _Point:
             yield _indefiniteness(values[0])
         elif name == "OpRelEntrConeQuad":
             entropy = entropies.operator_entropy(values[0], values[1])
-            yield _indefiniteness(values[2] - entropy)[0], np.linalg.norm(values[2], 2)
+            yield _indefiniteness(values[2] - entropy)[0], np.linalg.svdvals(values[2])[:1]
             yield from map(_indefiniteness, values[:2])
             yield from ((np.abs(M - M.conj().T), np.abs(M)) for M in values)
         else:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from extremal.basics import inputs
 from extremal.basics.summary import Summarised
@@ -16,9 +15,10 @@ from extremal.errors import InputError, unknown
 from extremal.lifts.program import ConeProgram, Proof
 from extremal.lifts.request import checked_accuracy
 from extremal.problems.conic.logarithm import Approximant
+from extremal.problems.conic.result import ConicResult, Values, names_of
 from extremal.protocols import Array
 from extremal.registry.selection import require
-from extremal.result import Evidence, Result, Status
+from extremal.result import Evidence, Status
 
 if TYPE_CHECKING:
     import cvxpy
@@ -35,74 +35,6 @@ FINE = 1e-8
 """Below this accuracy, cuts reach further than interior points."""
 
 Cones: TypeAlias = Literal["second-order", "linear", "native"]
-
-
-class Values(Mapping["str | cvxpy.Variable", Array]):
-    """The values of the variables, by name. A cvxpy variable serves as a key too."""
-
-    def __init__(self, variables: Sequence[cvxpy.Variable], values: Sequence[Array]) -> None:
-        self._names = dict(zip((v.id for v in variables), _names(variables), strict=True))
-        self._values = dict(zip(self._names.values(), map(inputs.frozen, values), strict=True))
-
-    def __getitem__(self, key: str | cvxpy.Variable) -> Array:
-        return self._values[key if isinstance(key, str) else self._names[getattr(key, "id", -1)]]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __repr__(self) -> str:
-        return repr(self._values)
-
-
-def _names(variables: Sequence[cvxpy.Variable]) -> list[str]:
-    names: dict[str, None] = {}
-    for k, variable in enumerate(variables):
-        name = variable.name()
-        names[f"{name}#{k}" if name in names else name] = None
-    return list(names)
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
-    """The variables' values in `x`, by name or by variable; NaN where there is no point.
-
-    The certificate is the larger of `violation` and `gap`.
-    """
-
-    violation: float
-    """Of the original constraints, each relative to the size of its sides where that exceeds 1."""
-    absolute_violation: float
-    bound: float
-    """No feasible point has a better objective."""
-    gap: float
-    """The distance to the bound, with all doubt about it, relative to the objective's scale."""
-    point: Array = attrs.field(repr=False)
-    """The point of `Conic.program`."""
-    multipliers: Array | None = attrs.field(repr=False)
-    """Those of `Conic.program`, which prove the bound. A program with integers has none.
-
-    If the problem is INFEASIBLE, they prove that: Aᵀy = 0 and bᵀy < 0.
-    """
-    escape: Array | None = attrs.field(default=None, repr=False)
-    """If the problem is UNBOUNDED: a feasible point of `Conic.program`, and below it directions.
-
-    One direction is a ray. Along several, each far beyond the last, lies a curve such as that on
-    which log x grows.
-    """
-    _fits: tuple[Approximant, ...] = attrs.field(default=(), repr=False)
-    """How quantum entropies were lifted in the program that `point` and `multipliers` belong to."""
-
-    def table(self) -> dict[str, NDArray[np.generic]]:
-        labels = [
-            f"{name}[{', '.join(map(str, index))}]" if index else str(name)
-            for name, value in self.x.items()
-            for index in np.ndindex(value.shape)
-        ]
-        values = np.concatenate([[self.value], *map(np.ravel, self.x.values())])
-        return {"name": np.array(["objective", *labels]), "value": values}
 
 
 @attrs.frozen(init=False, eq=False)
@@ -181,7 +113,7 @@ class Conic(Summarised):
         """For solvers: this problem with its quantum entropies lifted anew, unless it has none.
 
         `program` only relaxes them. The new one errs by `error`, relative to the trace, near the
-        values of the last of `results`, or else covers a wide range. Its answers are answers to this problem.
+        values of the last of `results`, or else covers a wide range. Its answers hold here too.
         """
         from extremal.problems.conic.entropies import WIDE, fitted
         from extremal.problems.conic.measure import spectra
@@ -302,7 +234,7 @@ class Conic(Summarised):
         """The original constraints and objective at the result's values, and the duality gap."""
         from extremal.problems.conic.verification import of_model
 
-        model, names = self._with(result._fits)._model, _names(self._model.variables)
+        model, names = self._with(result._fits)._model, names_of(self._model.variables)
         given = [result.x[name] for name in names] if set(names) == set(result.x) else None
         values = [np.asarray(value) for value in given or result.x.values()]
         if [value.shape for value in values] != [variable.shape for variable in model.variables]:

@@ -25,7 +25,8 @@ from extremal.protocols import Array
 from extremal.result import Evidence, Status
 
 if TYPE_CHECKING:
-    from extremal.problems.conic.problem import Conic, ConicResult
+    from extremal.problems.conic.problem import Conic
+    from extremal.problems.conic.result import ConicResult
 
 ROUNDING = 1e-12
 CANCELLED = 1e-6
@@ -146,7 +147,7 @@ def _of_verdict(
         )
         yield left
         plain = abs(program.A).T @ (np.abs(y) * _curved(program)) == 0
-        sums, terms = np.abs(program.A.T @ y) * plain, abs(program.A).T @ np.abs(y)
+        sums, terms = np.abs(np.asarray(program.A.T @ y)) * plain, abs(program.A).T @ np.abs(y)
         yield at_most("the same in its linear part", sums, terms, LINEAR)
         yield at_most(
             "multipliers' excess over the dual cone", _outside_dual(program, y), 1.0, 1e3 * ROUNDING

@@ -192,8 +192,8 @@ class GateSynthesis(MaxPlus[GateValueFunction]):
     """The least of Σ step·cost + penalty·‖U − G‖_F² over all gates G that `steps` steps build.
 
     A step applies exp(∓i·step·H) for one of the Hermitian `generators`, at that generator's cost
-    per time, or waits for free. `targets` are the gates that matter: pruning to `keep` pieces serves
-    them, and the result tabulates their controls, with a lower bound beside each value.
+    per time, or waits for free. `targets` are the gates that matter: pruning to `keep` pieces
+    serves them, and the result tabulates their controls and lower bounds.
     """
 
     system: Gates = attrs.field(repr=False)
