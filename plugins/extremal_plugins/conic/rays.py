@@ -15,7 +15,7 @@ from extremal import Array
 from extremal.kit import Mask
 from extremal.lifts import Cone, ConeProgram
 from extremal_plugins.conic.backends import Backend
-from extremal_plugins.conic.matrices import Sparse, csr, stacked, times
+from extremal_plugins.conic.matrices import Sparse, csr, linear_part, stacked, times
 from extremal_plugins.conic.scaling import Frame
 
 CANCELLED = 1e-7
@@ -60,10 +60,8 @@ def _polished(M: Sparse, v: Array, free: Array, signed: Array) -> Array | None:
 
 def _kinds(program: ConeProgram) -> tuple[Array, Array]:
     """1 for each linear row; and for each inequality."""
-    linear, signed = np.zeros((2, len(program.b)))
-    for cone, (flat, sided) in program.blocks(linear, signed):
-        flat[:], sided[:] = cone.linear, cone.kind == "nonnegative"
-    return linear, signed
+    equal, signed = linear_part(program)
+    return (equal | signed).astype(float), signed.astype(float)
 
 
 def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
@@ -76,8 +74,8 @@ def refutation(program: ConeProgram, y: Array, frame: Frame) -> Array | None:
         margin = -program.b @ y / (np.abs(program.b) @ np.abs(y) or 1.0)
         if error <= CANCELLED and margin > max(10 * error, 1e-12):
             # Nearly parallel constraints meet far out, so a linear sum must cancel to rounding.
-            plain = abs(program.A).T @ (np.abs(y) * (1 - linear)) == 0
-            exact = _polished(csr(program.A.T)[plain], y, linear, np.zeros(plain.sum()))
+            plain = times(csr(abs(program.A).T), np.abs(y) * (1 - linear)) == 0
+            exact = _polished(csr(csr(program.A.T)[plain]), y, linear, np.zeros(plain.sum()))
             if exact is not None:
                 return exact
     return None

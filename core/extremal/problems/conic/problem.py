@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from extremal.basics import inputs
 from extremal.basics.summary import Summarised
-from extremal.errors import InputError
+from extremal.errors import InputError, unknown
 from extremal.lifts.program import ConeProgram, Proof
-from extremal.lifts.request import Cones, checked_accuracy, checked_cones
+from extremal.lifts.request import checked_accuracy
+from extremal.problems.conic.logarithm import Approximant
+from extremal.problems.conic.result import ConicResult, Values, names_of
 from extremal.protocols import Array
 from extremal.registry.selection import require
-from extremal.result import Evidence, Result, Status
+from extremal.result import Evidence, Status
 
 if TYPE_CHECKING:
     import cvxpy
@@ -25,77 +26,15 @@ if TYPE_CHECKING:
     from extremal.problems.conic.model import Model
 
 APPROXIMATE = (
-    "cvxpy's loggamma, log_normcdf and quantum entropies are approximations, which here err by "
-    "{:.1e}; ask for no more accuracy than that"
+    "cvxpy's loggamma and log_normcdf are approximations, which here err by {:.1e}; ask for no "
+    "more accuracy than that"
 )
 FINEST = 1e-10
 """No cone solver in double precision proves more."""
+FINE = 1e-8
+"""Below this accuracy, cuts reach further than interior points."""
 
-
-class Values(Mapping["str | cvxpy.Variable", Array]):
-    """The values of the variables, by name. A cvxpy variable serves as a key too."""
-
-    def __init__(self, variables: Sequence[cvxpy.Variable], values: Sequence[Array]) -> None:
-        self._names = dict(zip((v.id for v in variables), _names(variables), strict=True))
-        self._values = dict(zip(self._names.values(), map(inputs.frozen, values), strict=True))
-
-    def __getitem__(self, key: str | cvxpy.Variable) -> Array:
-        return self._values[key if isinstance(key, str) else self._names[getattr(key, "id", -1)]]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __repr__(self) -> str:
-        return repr(self._values)
-
-
-def _names(variables: Sequence[cvxpy.Variable]) -> list[str]:
-    names: dict[str, None] = {}
-    for k, variable in enumerate(variables):
-        name = variable.name()
-        names[f"{name}#{k}" if name in names else name] = None
-    return list(names)
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class ConicResult(Result[Mapping["str | cvxpy.Variable", Array], float]):
-    """The variables' values in `x`, by name or by variable; NaN where there is no point.
-
-    The certificate is the larger of `violation` and `gap`.
-    """
-
-    violation: float
-    """Of the original constraints, each relative to the size of its sides where that exceeds 1."""
-    absolute_violation: float
-    bound: float
-    """No feasible point has a better objective."""
-    gap: float
-    """The distance to the bound, with all doubt about it, relative to the objective's scale."""
-    point: Array = attrs.field(repr=False)
-    """The point of `Conic.program`."""
-    multipliers: Array | None = attrs.field(repr=False)
-    """Those of `Conic.program`, which prove the bound. A program with integers has none.
-
-    If the problem is INFEASIBLE, they prove that: Aᵀy = 0 and bᵀy < 0.
-    """
-    escape: Array | None = attrs.field(default=None, repr=False)
-    """If the problem is UNBOUNDED: a feasible point of `Conic.program`, and below it directions.
-
-    One direction is a ray. Along several, each far beyond the last, lies a curve such as that on
-    which log x grows.
-    """
-
-    def table(self) -> dict[str, NDArray[np.generic]]:
-        labels = [
-            f"{name}[{', '.join(map(str, index))}]" if index else str(name)
-            for name, value in self.x.items()
-            for index in np.ndindex(value.shape)
-        ]
-        values = np.concatenate([[self.value], *map(np.ravel, self.x.values())])
-        return {"name": np.array(["objective", *labels]), "value": values}
+Cones: TypeAlias = Literal["second-order", "linear", "native"]
 
 
 @attrs.frozen(init=False, eq=False)
@@ -103,8 +42,9 @@ class Conic(Summarised):
     """A convex or geometric program from cvxpy, with or without integers.
 
     Args:
-        cones: What the solver gets in the place of exponential and power cones. By default
-            "second-order", but "linear" if there are integers or `solver` takes nothing else.
+        cones: What the solver gets in the place of exponential and power cones: "second-order",
+            "linear", or with "native" the exponential cone itself. The default is the first that
+            suits `solver`.
         accuracy: The most that the answer may break a constraint, and its relative gap.
         solver: An installed cvxpy solver, in the place of Clarabel and HiGHS.
 
@@ -135,7 +75,7 @@ class Conic(Summarised):
         accuracy = checked_accuracy(accuracy, FINEST)
         model = Model(cvxpy_problem)
         solver = None if solver is None else inputs.instance(solver, str, "solver").upper()
-        cones = _fitting(model.program, None if cones is None else checked_cones(cones), solver)
+        cones = _fitting(model.program, cones, solver, accuracy)
         self.__attrs_init__(cvxpy_problem, cones, accuracy, solver, [model])
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -158,9 +98,42 @@ class Conic(Summarised):
         """The same problem as plain data. Each power cone is written as two exponential ones."""
         return self._model.program
 
+    @property
+    def abilities(self) -> frozenset[str]:
+        """For solvers: the curved cones that `solver` takes. It is empty if none is named."""
+        from extremal.problems.conic.model import abilities
+
+        return frozenset(abilities(self.solver, integers=False) if self.solver else ())
+
     def fingerprint(self) -> str:
         """A digest of the data and settings, which equal models share in any process."""
         return self._model.digest(self.cones, self.accuracy, self.solver)
+
+    def refitted(self, results: Sequence[ConicResult], error: float) -> Conic | None:
+        """For solvers: this problem with its quantum entropies lifted anew, unless it has none.
+
+        `program` only relaxes them. The new one errs by `error`, relative to the trace, near the
+        values of the last of `results`, or else covers a wide range. Its answers hold here too.
+        """
+        from extremal.problems.conic.entropies import WIDE, fitted
+        from extremal.problems.conic.measure import spectra
+
+        if not (model := self._model).entropies:
+            return None
+        if not results:
+            return self._with((WIDE,) * len(model.entropies))
+        seen = [spectra(model, [result.x[v] for v in model.variables]) for result in results]
+        return self._with(tuple(fitted(each, error) for each in zip(*seen, strict=True)))
+
+    def _with(self, fits: tuple[Approximant, ...]) -> Conic:
+        from extremal.problems.conic.model import Model
+
+        if fits == self._model.fits:
+            return self
+        if fits and len(fits) != len(self._model.entropies):
+            raise InputError("the result has other quantum entropies than the problem")
+        model = Model(self.problem, fits)
+        return _restored(self.problem, self.cones, self.accuracy, self.solver, [model])
 
     def scale(self, level: float) -> float:
         """What a gap is relative to, where `program` has the objective `level`.
@@ -194,6 +167,8 @@ class Conic(Summarised):
         else:
             values = model.values(point)
         result = self._judged(values, point, proof, tol, otherwise)
+        if escape is not None and model.moves_entropies(escape[0], escape[1:]):
+            return attrs.evolve(result, status=Status.STALLED)
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             value = model.value(math.inf if result.status is Status.INFEASIBLE else -math.inf)
             return attrs.evolve(result, value=value, bound=value, escape=escape)
@@ -226,6 +201,7 @@ class Conic(Summarised):
             gap=gap,
             point=point,
             multipliers=multipliers,
+            fits=model.fits,
             certificate=max(violation, gap),
             tolerance=tol,
             status=Status.CONVERGED if max(violation, gap) <= tol else otherwise,
@@ -238,7 +214,7 @@ class Conic(Summarised):
 
         from extremal.problems.conic.model import exclusively
 
-        model, found = self._model, np.isfinite(result.point).all()
+        model, found = self._with(result._fits)._model, np.isfinite(result.point).all()
         statuses = {Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
         status = "optimal" if result.converged else statuses.get(result.status, "user_limit")
         values = {v.id: np.array(result.x[v]) if found else None for v in model.variables}
@@ -258,7 +234,7 @@ class Conic(Summarised):
         """The original constraints and objective at the result's values, and the duality gap."""
         from extremal.problems.conic.verification import of_model
 
-        model, names = self._model, _names(self._model.variables)
+        model, names = self._with(result._fits)._model, names_of(self._model.variables)
         given = [result.x[name] for name in names] if set(names) == set(result.x) else None
         values = [np.asarray(value) for value in given or result.x.values()]
         if [value.shape for value in values] != [variable.shape for variable in model.variables]:
@@ -285,20 +261,33 @@ def _restored(*fields: object) -> Conic:
     return problem
 
 
-def _fitting(program: ConeProgram, cones: Cones | None, solver: str | None) -> Cones:
+def _fitting(
+    program: ConeProgram, cones: Cones | None, solver: str | None, accuracy: float
+) -> Cones:
     """The cones to use, once it is clear that the solver can do its part."""
     from extremal.problems.conic.model import abilities
 
-    kinds, whole = {cone.kind for cone in program.cones}, bool(len(program.integers))
-    able = {"second-order", "semidefinite"} if solver is None else abilities(solver, whole)
+    if cones is not None and (not isinstance(cones, str) or cones not in get_args(Cones)):
+        raise unknown("cones", cones, get_args(Cones))
+    kinds = {
+        cone.kind.replace("rotated", "second-order") for cone in program.cones if not cone.linear
+    }
+    whole = bool(len(program.integers))
+    able = {"second-order", *kinds} if solver is None else abilities(solver, whole)
     if cones is None:
-        searched = whole or len(program.logarithms)
-        cones = "linear" if searched or "second-order" not in able else "second-order"
+        interior = "second-order" in kinds and solver is None and accuracy >= FINE
+        cutting = len(program.logarithms) or (whole and not interior)
+        cutting = cutting and "semidefinite" not in kinds
+        cones = "linear" if cutting or "second-order" not in able else "second-order"
     if cones == "second-order" and cones not in able:
         raise InputError(f"solver {solver!r} takes no second-order cones; use cones='linear'")
-    if "semidefinite" in kinds and (cones == "linear" or whole or "semidefinite" not in able):
+    if whole:  # Cuts stand in for all that the search lacks.
+        return cones
+    if cones == "native" and (lacking := sorted(kinds - able)):
+        raise InputError(f"solver {solver!r} takes no {lacking[0]} cones; omit cones='native'")
+    if "semidefinite" in kinds and (cones == "linear" or "semidefinite" not in able):
         raise InputError(
-            "problem has a semidefinite constraint, which needs cones='second-order', no integers, "
-            "and a solver that takes it"
+            "problem has a semidefinite constraint and no integers, which needs a solver that "
+            "takes it, and cones other than 'linear'"
         )
     return cones
