@@ -53,6 +53,7 @@ from extremal.problems.maxplus.value_function import ValueFunction
 from extremal.problems.pulses.result import PulseResult
 from extremal.problems.pulses.tasks import GatePulse, StateTransfer
 from extremal.problems.reach.minimum_time import MinimumTime, MinimumTimeResult
+from extremal.problems.reach.output_bounds import OutputBounds, OutputBoundsResult
 from extremal.problems.reach.reachable_set import Reach, ReachResult
 from extremal.protocols import Array, Factory, Oracle, Problem, Projection, Prox, Solver
 from extremal.registry.context import Context
@@ -75,6 +76,7 @@ __all__ += ["Ball", "Box", "ConvexSet", "Ellipsoid", "HalfSpace", "Polyhedron"]
 __all__ += ["Simplex", "SpectralBall", "Spectraplex"]
 __all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJacobiResult"]
 __all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
+__all__ += ["OutputBounds", "OutputBoundsResult"]
 __all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
 __all__ += ["GatePulse", "PulseResult", "StateTransfer"]
 __all__ += ["GateSequence", "GateSynthesis", "MaxPlusResult", "Pruning", "SwitchedLQ"]

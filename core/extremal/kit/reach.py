@@ -1,6 +1,7 @@
-"""What the solvers of `Reach` and `MinimumTime` work with."""
+"""What the solvers of `Reach`, `MinimumTime` and `OutputBounds` work with."""
 
 from extremal.problems.reach.bounds import Bounds, Probe, Stretch
+from extremal.problems.reach.output_bounds import Peak
 from extremal.problems.reach.steering import Plan
 
-__all__ = ["Bounds", "Plan", "Probe", "Stretch"]
+__all__ = ["Bounds", "Peak", "Plan", "Probe", "Stretch"]

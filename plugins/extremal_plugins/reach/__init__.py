@@ -1,4 +1,4 @@
-"""Reachable sets and minimum time for linear systems, by the Hopf formula."""
+"""Reachable sets, minimum time and bounds on outputs, for linear systems."""
 
 from typing import TYPE_CHECKING
 
@@ -12,12 +12,16 @@ _SOLVERS = {
     "MinimumTime": [
         ("nearest-point", "solvers:FirstArrival", 100, "Wolfe's method on the set of end states")
     ],
+    "OutputBounds": [
+        ("support", "outputs.solver:SupportFunction", 100, "support functions along the costate")
+    ],
 }
 IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
 
-__all__ = ["FirstArrival", "NearestPoint"]
+__all__ = ["FirstArrival", "NearestPoint", "SupportFunction"]
 
 if TYPE_CHECKING:
+    from extremal_plugins.reach.outputs.solver import SupportFunction
     from extremal_plugins.reach.solvers import FirstArrival, NearestPoint
 else:
     __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

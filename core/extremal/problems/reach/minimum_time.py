@@ -69,6 +69,8 @@ class MinimumTime(Steering):
         target: Targets,
         points: ArrayLike,
         horizon: float,
+        *,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     @overload
@@ -80,6 +82,8 @@ class MinimumTime(Steering):
         target: Targets,
         points: ArrayLike,
         horizon: float,
+        *,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     def __init__(  # type: ignore[misc]
@@ -90,8 +94,10 @@ class MinimumTime(Steering):
         target: Targets | ArrayLike | None = None,
         points: ArrayLike | None = None,
         horizon: float | None = None,
+        *,
+        affine: Coefficient | None = None,
     ) -> None:
-        self._read(A, [B, controls, target, points, horizon], None, None)
+        self._read(A, [B, controls, target, points, horizon], None, None, affine)
 
     result_type = MinimumTimeResult
 

@@ -86,6 +86,7 @@ class Reach(Steering):
         after: float = 0.0,
         E: Coefficient | None = None,
         disturbances: ConvexSet | None = None,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     @overload
@@ -102,6 +103,7 @@ class Reach(Steering):
         after: float = 0.0,
         E: Coefficient | None = None,
         disturbances: ConvexSet | None = None,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     def __init__(  # type: ignore[misc]
@@ -117,8 +119,9 @@ class Reach(Steering):
         after: float = 0.0,
         E: Coefficient | None = None,
         disturbances: ConvexSet | None = None,
+        affine: Coefficient | None = None,
     ) -> None:
-        self._read(A, [B, controls, target, points, horizon], E, disturbances)
+        self._read(A, [B, controls, target, points, horizon], E, disturbances, affine)
         tube = inputs.flag(tube, "tube")
         first = inputs.number(after, "after", low=0)
         if first > self.horizon or (first and not tube):

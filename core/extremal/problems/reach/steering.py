@@ -86,33 +86,27 @@ class Steering(Summarised):
     points: Array
     horizon: float
 
-    def _read(self, A: object, given: list[object], E: object, disturbances: object) -> None:
+    def _read(
+        self, A: object, given: list[object], E: object, disturbances: object, affine: object
+    ) -> None:
         """Validate (B, controls, target, points, horizon), of which a model as A replaces B."""
-        if inputs.is_model(A):
-            if all(value is not None for value in given):
-                raise InputError("B must be left out, since A is a state-space model")
-            given.pop(next(k for k, value in enumerate(given) if value is None))
-            if period := models.sampling(A):
-                raise InputError(f"the model must be in continuous time; its dt is {period}")
-            A, drive = models.dynamics(A)
-            given = [drive, *given]
-        for name, value in zip(
-            ("B", "controls", "target", "points", "horizon"), given, strict=True
-        ):
-            if value is None:
-                raise InputError(f"{name} must be given")
-        B, controls, target, points, horizon = given
+        if inputs.is_model(A) and (period := models.sampling(A)):
+            raise InputError(f"the model must be in continuous time; its dt is {period}")
+        names = "B", "controls", "target", "points", "horizon"
+        A, (B, controls, target, points, horizon) = with_drive(
+            A, dict(zip(names, given, strict=True))
+        )
         if (E is None) != (disturbances is None):
             raise InputError("E and disturbances must be given together")
         duration = inputs.number(horizon, "horizon", low=0)
-        system = LinearSystem(A, B, E, duration)
+        system = LinearSystem(A, B, E, duration, affine)
         targets = read_union(target, "target")
         for each in targets:
             each.space.check((system.n,), "a state of the target")
         fields = {
             "system": system,
-            "controls": _bounded(controls, "controls", system.m),
-            "disturbances": None if E is None else _bounded(disturbances, "disturbances", system.q),
+            "controls": read_bounded(controls, "controls", system.m),
+            "disturbances": None if E is None else read_bounded(disturbances, "disturbances", system.q),
             "targets": targets,
             "points": read_points(points, [Space((system.n,))]),
             "horizon": duration,
@@ -161,7 +155,7 @@ class Steering(Summarised):
     def _facts(self) -> dict[str, object]:
         facts = super()._facts()
         del facts["system"]
-        return {**dict(zip("ABE", self.system.coefficients, strict=False)), **facts}
+        return {**dict(zip(self.system.names, self.system.coefficients, strict=True)), **facts}
 
     def _outcome(self, times: Array, signals: Array) -> tuple[Array, Array]:
         """Where the signals lead, and J there. It is infinite if they are not allowed."""
@@ -232,10 +226,26 @@ def _divided_times(times: Array, cells: int) -> Array:
     return np.asarray(times[:, node] + part / (cells // own) * widths[:, node])
 
 
-def _bounded(value: object, name: str, size: int) -> ConvexSet:
+def with_drive(A: object, named: dict[str, object]) -> tuple[object, list[object]]:
+    """A, and the arguments after it. The first is B, which a model in the place of A supplies."""
+    given = list(named.values())
+    if inputs.is_model(A):
+        if all(value is not None for value in given):
+            raise InputError("B must be left out, since A is a state-space model")
+        given.pop(next(k for k, value in enumerate(given) if value is None))
+        A, drive = models.dynamics(A)
+        given = [drive, *given]
+    for name, value in zip(named, given, strict=True):
+        if value is None:
+            raise InputError(f"{name} must be given")
+    return A, given
+
+
+def read_bounded(value: object, name: str, size: int) -> ConvexSet:
+    """A bounded set of vectors of this size."""
     inputs.instance(value, ConvexSet, name)
     assert isinstance(value, ConvexSet)
-    value.space.check((size,), f"an input of {name}")
+    value.space.check((size,), f"a point of {name}")
     if not value.bounded:
         raise InputError(f"{name} must be bounded, and this {type(value).__name__} is not")
     return value

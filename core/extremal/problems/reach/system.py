@@ -1,4 +1,4 @@
-"""The dynamics ẋ = A(t)x + B(t)u + E(t)d, stepped exactly for inputs that are constant on cells."""
+"""The dynamics ẋ = A(t)x + B(t)u + E(t)d + w(t), stepped exactly for inputs constant on cells."""
 
 from __future__ import annotations
 
@@ -44,12 +44,17 @@ class Run(NamedTuple):
 
 @attrs.frozen(init=False, eq=False)
 class LinearSystem:
-    """Each of A, B and E is a matrix, or a function from the time to one. E may have no columns."""
+    """Each of A, B and E is a matrix, or a function from the time to one. E may have no columns.
+
+    An affine term w is a last column of [A B E w], whose input is always 1.
+    """
 
     coefficients: tuple[Array | Callable[[float], ArrayLike], ...]
     n: int
     m: int
     q: int
+    names: tuple[str, ...]
+    """Which of A, B, E and affine the coefficients are."""
     frequency: float = attrs.field(init=False)
     """The fastest oscillation, of the state or of a coefficient, in radians per unit of time."""
     variation: float = attrs.field(init=False)
@@ -57,14 +62,17 @@ class LinearSystem:
     octaves: int = attrs.field(init=False)
     """How often the cells of a grid halve towards its end, to resolve modes that decay fast."""
 
-    def __init__(self, A: object, B: object, E: object, horizon: float) -> None:
-        given = [A, B] if E is None else [A, B, E]
-        first = [value(0.0) if callable(value) else value for value in given]
-        a = inputs.square(first[0], "A")
-        matrices = [a, *map(inputs.per_state, first[1:], "BE", [len(a)] * 2, [0, 0])]
-        kept: list[object] = [v if callable(v) else M for v, M in zip(given, matrices, strict=True)]
-        q = 0 if E is None else matrices[2].shape[1]
-        self.__attrs_init__(cast(tuple[Array, ...], tuple(kept)), len(a), matrices[1].shape[1], q)
+    def __init__(self, A: object, B: object, E: object, horizon: float, affine: object = None) -> None:
+        optional = {"E": E, "affine": affine}
+        given = {"A": A, "B": B, **{k: v for k, v in optional.items() if v is not None}}
+        first = {name: value(0.0) if callable(value) else value for name, value in given.items()}
+        read = {"A": inputs.square(first.pop("A"), "A")}
+        n = len(read["A"])
+        for name, value in first.items():
+            read[name] = read_affine(value, n) if name == "affine" else read_drive(value, name, n)
+        kept = tuple(value if callable(value) else read[name] for name, value in given.items())
+        m, q = (read[name].shape[1] if name in read else 0 for name in "BE")
+        self.__attrs_init__(cast(tuple[Array, ...], kept), n, m, q, tuple(given))
         times = horizon * irregular(SAMPLED_TIMES) if self.varies else np.zeros(1)
         poles = np.linalg.eigvals(self.at(times)[..., : self.n])
         decay = 0.0 if self.varies else max(-poles.real.min() * horizon / SLOW_DECAY, 1.0)
@@ -83,16 +91,25 @@ class LinearSystem:
         """Whether a coefficient is a function of time."""
         return any(map(callable, self.coefficients))
 
+    @property
+    def affine(self) -> bool:
+        """Whether there is an affine term."""
+        return "affine" in self.names
+
+    def driving(self, signals: Array) -> Array:
+        """(u, d) with the 1 that drives an affine term."""
+        ones = np.ones((*signals.shape[:-1], 1))
+        return np.concatenate([signals, ones], axis=-1) if self.affine else signals
+
     def at(self, times: Array) -> Array:
-        """[A B E] at each of an array of times."""
+        """[A B E w] at each of an array of times."""
         distinct, where = np.unique(times, return_inverse=True)
         parts = []
-        for name, value, columns in zip(
-            "ABE", self.coefficients, (self.n, self.m, self.q), strict=False
-        ):
-            shape = len(distinct), self.n, columns
+        columns = {"A": self.n, "B": self.m, "E": self.q, "affine": 1}
+        for name, value in zip(self.names, self.coefficients, strict=True):
+            shape = len(distinct), self.n, columns[name]
             if callable(value):
-                parts.append(_sampled(value, name, distinct, shape))
+                parts.append(sampled(value, name, distinct, shape))
             else:
                 parts.append(np.broadcast_to(value, shape))
         return np.concatenate(parts, axis=-1)[where.reshape(np.shape(times))]
@@ -129,7 +146,7 @@ class LinearSystem:
 
     def simulate(self, x: Array, widths: Array, signals: Array) -> Iterator[Array]:
         """The states after each cell, from the rows of x, for (u, d) of shape (rows, cells, ·)."""
-        done = 0
+        done, signals = 0, self.driving(signals)
         for count, transition, gain in self.runs(widths):
             # Points that share a step are the rows of one matrix, and others are a stack of rows.
             step, drive, x = transition.mT.copy(), gain.mT.copy(), x.reshape(len(gain), -1, self.n)
@@ -151,7 +168,7 @@ class LinearSystem:
         runs = self.runs(widths)
         rows, (r, n) = max(len(ends), len(runs[0].gain)), ends.shape[1:]
         nodes = np.empty((rows, (widths.shape[1] + 1) * r, n))
-        pushes = np.empty((rows, widths.shape[1] * r, self.m + self.q))
+        pushes = np.empty((rows, widths.shape[1] * r, self.m + self.q + self.affine))
         nodes[:, :r], done = ends, 0
         for count, transition, gain in reversed(runs):
             own = nodes[:, done * r : (done + count + 1) * r]
@@ -180,9 +197,23 @@ def _fill_orbit(orbit: Array, known: int, transition: Array) -> None:
             transition = transition @ transition
 
 
-def _sampled(
+def read_drive(value: object, name: str, n: int) -> Array:
+    """B or E, which may have no columns."""
+    if inputs.array(value, name).shape == (n, 0):
+        return inputs.frozen(np.zeros((n, 0)))
+    return inputs.per_state(value, name, n, 0)
+
+
+def read_affine(value: object, n: int) -> Array:
+    """The affine term as a column. A number stands for every state."""
+    w = inputs.vector(value, "affine")
+    return inputs.frozen(inputs.shaped(w if w.ndim else np.full(n, w), "affine", (n, 1)))
+
+
+def sampled(
     function: Callable[[float], ArrayLike], name: str, times: Array, shape: tuple[int, int, int]
 ) -> Array:
+    """A coefficient at each of some times, checked."""
     values = [_copied(function(time)) for time in times.tolist()]
     try:
         return inputs.shaped(values, name, shape)
@@ -194,6 +225,6 @@ def _sampled(
 def _copied(value: ArrayLike) -> ArrayLike:
     """A function may fill and return one buffer. What is no array is left to be refused by name."""
     try:
-        return np.array(value)
+        return np.array(inputs.dense(value))
     except ValueError:
         return value
