@@ -1,8 +1,9 @@
 """Linear systems on one fixed grid: Runge-Kutta for the response, and a hull of end states.
 
-With x(t) = Φx + Σ G_k·(u_k, d_k), no control ends nearer to the target C than, for any unit v,
+With the free motion x₀, and x(t) = x₀ + Σ G_k·(u_k, d_k), no control ends nearer to the target C
+than, for any unit v,
 
-    ψ(t) = ⟨v, Φx⟩ − σ_C(v) − Σ σ_U(−G_kᵀv) + Σ σ_D(G_kᵀv).
+    ψ(t) = ⟨v, x₀⟩ − σ_C(v) − Σ σ_U(−G_kᵀv) + Σ σ_D(G_kᵀv).
 """
 
 from collections.abc import Callable
@@ -57,8 +58,8 @@ class System:
         nearest = self.center if self.depth else self.project(y[None])[0]
         return float(np.linalg.norm(y - nearest)) - self.depth
 
-    def response(self, time: float) -> tuple[ex.Array, ex.Array]:
-        """Φ and each G_k. Going backwards from `time`, the matrix [Φ Γ] has the rate Φ·[A B E]."""
+    def response(self, time: float) -> tuple[ex.Array, ex.Array, ex.Array]:
+        """Φ, each G_k, and the end without signals. Backwards, [Φ Γ] has the rate Φ·[A B E w]."""
         n, h = len(self.x), time / CELLS
         F = self.problem.system.at(np.linspace(time, 0, 2 * CELLS + 1))
         a = F[:-1:2]
@@ -68,12 +69,13 @@ class System:
         Phi = np.concatenate([np.eye(n)[None], np.eye(n) + steps[..., :n]])
         for shift in 2 ** np.arange(CELLS.bit_length()):  # The running products, by doubling.
             Phi[shift:] = Phi[:-shift] @ Phi[shift:]
-        return Phi[-1], (Phi[:-1] @ steps[..., n:])[::-1]
+        G, w = np.split(Phi[:-1] @ steps[..., n:], [self.m + self.problem.system.q], axis=2)
+        return Phi[-1], G[::-1], Phi[-1] @ self.x + w.sum(axis=(0, 2))
 
     def psi(self, time: float, *directions: ex.Array) -> list[float]:
-        (Phi, G), U, D = self.response(time), self.problem.controls, self.problem.disturbances
+        (_, G, free), U, D = self.response(time), self.problem.controls, self.problem.disturbances
         return [
-            float(v @ Phi @ self.x - self.C.support(v) - self.depth * (1 - np.linalg.norm(v)))
+            float(v @ free - self.C.support(v) - self.depth * (1 - np.linalg.norm(v)))
             - float(U.support(-v @ G[..., : self.m]).sum())
             + (0.0 if D is None else float(D.support(v @ G[..., self.m :]).sum()))
             for v in directions
@@ -81,8 +83,8 @@ class System:
 
     def steer(self, time: float) -> Try:
         """The least level at a time, against a disturbance that answers the last direction."""
-        (Phi, G), U, D = self.response(time), self.problem.controls, self.problem.disturbances
-        v, d = Phi @ self.x - self.center, np.zeros((CELLS, 0))
+        (_, G, free), U, D = self.response(time), self.problem.controls, self.problem.disturbances
+        v, d = free - self.center, np.zeros((CELLS, 0))
         for _ in range(10 if D else 1):
             if D and (v.any() or not d.size):
                 d = farthest(D, v @ G[..., self.m :])
@@ -90,7 +92,7 @@ class System:
             for _ in range(STEPS):
                 signal = np.hstack([farthest(U, -v @ G[..., : self.m]), d])
                 aim = self.center if self.depth else farthest(self.C, v[None])[0]
-                point = Phi @ self.x + np.einsum("kij,kj->i", G, signal) - aim
+                point = free + np.einsum("kij,kj->i", G, signal) - aim
                 if points and v @ (v - point) <= 1e-9 * np.linalg.norm(v) * np.linalg.norm(point):
                     break
                 points.append(point)
@@ -99,7 +101,7 @@ class System:
                 v = weights @ np.array(points)
                 v = v * (np.linalg.norm(v) > 1e-12 * np.abs(points).max())
         signal = np.hstack([self.allow(np.tensordot(weights, signals, 1)[:, : self.m]), d])
-        end = Phi @ self.x + np.einsum("kij,kj->i", G, signal)
+        end = free + np.einsum("kij,kj->i", G, signal)
         return Try(time, signal, end, self.level(end), v / max(float(np.linalg.norm(v)), 1e-300))
 
     def floor(self, a: Try, b: Try) -> tuple[ex.Array, ex.Array]:
@@ -166,6 +168,8 @@ class _Reference:
     def decline(self, problem: Steering) -> str | None:
         if problem.system.frequency * problem.horizon > CELLS / 10:
             return "its one grid is too coarse for so many oscillations"
+        if problem.costs:
+            return "it takes sets as targets"
         return None if all(each.bounded for each in problem.targets) else "a target is unbounded"
 
 

@@ -11,10 +11,13 @@ import extremal as ex
 from extremal import kit
 from extremal.kit import Block, Index, Kernel, Lanes, lanes
 from extremal_plugins.reach.corral import Corral
-from extremal_plugins.reach.wolfe import Body, Jobs, Scratch, solve_jobs
+from extremal_plugins.reach.faces import Faces
+from extremal_plugins.reach.wolfe import POINT, Body, Jobs, Scratch, solve_jobs
 
 FAR = 1e9
 """From this many times its size, the projection on a set is an extreme point to about 1/FAR."""
+WORK = 1 << 26
+"""The multiplications of the compiled loop between two looks at the clock and at Ctrl-C."""
 
 
 def best_vertex(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
@@ -39,6 +42,8 @@ class Shape:
     center: ex.Array
     far: float
     """Zero for a single point, and infinite for an unbounded set."""
+    limits: ex.Array
+    """The lower and upper bounds of a box. For another set it has no rows."""
 
     @staticmethod
     def of(convex_set: ex.ConvexSet, n: int, context: ex.Context, role: str) -> "Shape":
@@ -52,7 +57,17 @@ class Shape:
         if convex_set.bounded:
             high, low = convex_set.support(np.eye(n)), -convex_set.support(-np.eye(n))
             far, middle = FAR * float((high - low).max()), low / 2 + high / 2
-        return Shape(project, kernel, project(middle[None])[0], far)
+        limits = np.empty((2 * isinstance(convex_set, ex.Box), n))
+        if isinstance(convex_set, ex.Box):
+            limits[0], limits[1] = convex_set.lower, convex_set.upper
+            middle = np.zeros(n) if role == "target" else middle  # A vast box has a far middle.
+        return Shape(project, kernel, project(middle[None])[0], far, limits)
+
+    @staticmethod
+    def origin(n: int) -> "Shape":
+        """The single point 0."""
+        kernel = Kernel(best_vertex, data=np.zeros(n))
+        return Shape(np.zeros_like, kernel, np.zeros(n), 0.0, np.empty((0, n)))
 
     def extreme(self, directions: ex.Array) -> ex.Array:
         """The point of a bounded set that is farthest along each vector of an array."""
@@ -63,11 +78,11 @@ class Shape:
     def body(self, *, compiled: bool) -> Body:
         """What the loop takes."""
         linked = self.kernel.link(len(self.center), compiled=compiled)
-        return Body(linked, np.array(self.center), self.far)
+        return Body(linked, np.array(self.center), self.far, self.limits - self.center)
 
 
 class Stop(NamedTuple):
-    """For each point, in distances: the accuracy, the level that relaxes it, and what is enough."""
+    """For each point, in values of J: the accuracy, the level that relaxes it, and what is enough."""
 
     accuracy: ex.Array
     level: ex.Array
@@ -75,28 +90,61 @@ class Stop(NamedTuple):
 
 
 class Engine:
-    """Wolfe's method for one set of controls and one target."""
+    """Wolfe's method for one set of controls and one target, whose J is the distance less `depth`."""
 
-    def __init__(self, controls: Shape, target: Shape, max_iter: int, compiled: bool) -> None:
+    def __init__(
+        self,
+        controls: Shape,
+        target: Shape,
+        depth: float,
+        max_iter: int,
+        context: ex.Context,
+        compiled: bool,
+    ) -> None:
         self.controls, self.target, self.compiled = controls, target, compiled
         self._bodies = controls.body(compiled=compiled), target.body(compiled=compiled)
         self._max_iter = min(max_iter, np.iinfo(np.int64).max)
-        self._run: Callable[[Body, Body, Jobs, Scratch, int], None] = solve_jobs
+        self._depth, self._context = depth, context
+        self._run: Callable[[Body, Body, Jobs, Scratch, int, int], None] = solve_jobs
         if compiled:
             n, m, empty = len(target.center), len(controls.center), np.empty(0)
             stop, seeds = Stop(empty, empty, empty), np.empty((0, n + 2, n))
             example = self._layout(np.zeros((1, lanes.WIDTH, n, m)), np.empty((0, n)), stop, seeds)
-            self._run = kit.compiled(solve_jobs, *self._bodies, *example, self._max_iter)
+            self._run = kit.compiled(solve_jobs, *self._bodies, *example, self._max_iter, 1)
+
+    def first_direction(self, drift: ex.Array) -> ex.Array:
+        """Where to look first: from the target to the end of the free motion."""
+        if len(self.target.limits):
+            return _unit(drift - np.clip(drift, *self.target.limits))
+        return _unit(drift - self.target.center)
+
+    def direction(self, end: ex.Array, seeds: ex.Array) -> ex.Array:
+        """The direction for the bound. For an unbounded target, only a normal gives a finite one."""
+        if len(self.target.limits) or math.isfinite(self.target.far):
+            return seeds[:, 0].copy()
+        sound = np.nan_to_num(end, posinf=0.0, neginf=0.0)
+        return _unit(sound - self.target.project(sound))
+
+    def sweep(self, G: ex.Array) -> ex.Array:
+        """About the most that the controls move a coordinate."""
+        extent = np.abs(self.controls.center).max() + self.controls.far / FAR
+        parts = np.array_split(G, G.shape[1] // 1024 + 1, axis=1)
+        return np.asarray(extent * sum(np.abs(part).sum(axis=(1, 3)) for part in parts).max(axis=1))
 
     def nearest(
         self, G: ex.Array, drift: ex.Array, stop: Stop, seeds: ex.Array
     ) -> tuple[ex.Array, Index]:
         """The controls and the iterations for G of shape (1 or points, cells, n, m).
 
-        `seeds` is brought up to date.
+        `seeds` is brought up to date. After a halt, each point that is left gets one iteration.
         """
         jobs, scratch = self._layout(G, drift, stop, seeds)
-        self._run(*self._bodies, jobs, scratch, self._max_iter)
+        n = G.shape[2]
+        work = G[0].size + n * n * (n if len(self.target.limits) else 8)
+        budget = WORK // work + 1 if self.compiled else 1
+        while scratch.counts[POINT] < len(drift):
+            most = 1 if self._context.halted else self._max_iter
+            self._run(*self._bodies, jobs, scratch, most, budget)
         controls = jobs.controls.transpose(0, 1, 3, 2).reshape(len(drift), -1, G.shape[3])
         return controls, jobs.iterations
 
@@ -108,23 +156,25 @@ class Engine:
         blocks = cells // width
         tables = lanes.aligned((count, blocks, m, n, width))
         tables[:] = G.reshape(count, blocks, width, n, m).transpose(0, 1, 4, 3, 2)
-        extent = np.abs(self.controls.center).max() + self.controls.far / FAR
-        size = self.target.far / FAR if math.isfinite(self.target.far) else 0.0
-        sweep = extent * np.abs(tables).sum(axis=(1, 2, 4)).max(axis=1)
-        unit = kit.norm(drift - self.target.center) + size + sweep
+        whole = len(self.target.limits) or math.isinf(self.target.far)
+        size = 0.0 if whole else self.target.far / FAR
+        unit = kit.norm(drift - self.target.center) + size + self.sweep(G)
         jobs = Jobs(
             tables.reshape(count, blocks, m * n, width),
             np.ascontiguousarray(drift),
             np.where(unit > 0, unit, 1.0),
             accuracy=np.ascontiguousarray(stop.accuracy),
-            level=np.ascontiguousarray(stop.level),
-            enough=np.ascontiguousarray(stop.enough),
+            level=stop.level + self._depth,
+            enough=stop.enough + self._depth,
             seeds=seeds,
             controls=lanes.aligned((len(drift), blocks, m, width)),
             iterations=np.zeros(len(drift), np.int64),
         )
         return jobs, Scratch(
             corral=Corral.of(n),
+            faces=Faces.of(n),
+            counts=np.zeros(4, np.int64),
+            bracket=np.zeros(2),
             control_blocks=lanes.aligned((3, m, width)),
             target_blocks=lanes.aligned((4, n, lanes.WIDTH if self.compiled else 1)),
             sums=lanes.aligned((n, width)),
@@ -132,6 +182,16 @@ class Engine:
             slot_targets=np.empty((n + 2, n)),
             slot_directions=np.empty((n + 2, n)),
             point=np.empty(n),
-            direction=np.empty(n),
+            direction=np.zeros(n),
             best=np.empty(n),
         )
+
+
+def effect(G: ex.Array, signals: ex.Array) -> ex.Array:
+    """Σ G_k·u_k for each point."""
+    matrix = G.swapaxes(2, 3).reshape(len(G), -1, G.shape[2])
+    return (signals.reshape(len(G), -1, matrix.shape[1]) @ matrix).reshape(-1, G.shape[2])
+
+
+def _unit(rows: ex.Array) -> ex.Array:
+    return np.nan_to_num(kit.relative(rows, kit.norm(rows)[:, None]))

@@ -9,8 +9,9 @@ import numpy as np
 
 import extremal as ex
 from extremal import kit
-from extremal.kit.reach import Bounds, Probe
-from extremal_plugins.reach.engine import Engine, Shape, Stop
+from extremal.kit.reach import Bounds, Probe, Stretch
+from extremal_plugins.reach.engine import Engine, Shape, Stop, effect
+from extremal_plugins.reach.multipliers import Multipliers
 
 RELATIVE = 0.1
 """A value that is known to this share of its excess over the level is known well enough."""
@@ -20,10 +21,18 @@ INNER = 0.2
 """The share of the tolerance that is left to Wolfe's method; the grid has the rest."""
 NUMBERS = 1 << 20
 """The entries of tables and controls that are held at a time."""
+SAMPLING = 300
+"""What the calls of a user's function for one cell count for, as so many entries."""
+PAIRS = 128
+"""The stretches that are bounded between two looks at the clock."""
 RESPONSES = 50
 """The most times that the disturbance and the control answer one another."""
 STARTS = 4
 """The disturbance starts along this many of its principal axes, in both senses."""
+
+
+class Halted(Exception):
+    """The run must end, and some request has no answer yet."""
 
 
 class Found(NamedTuple):
@@ -56,7 +65,7 @@ class Prober:
     """Answers requests for one target, all that share a grid at once."""
 
     bounds: Bounds
-    engine: Engine
+    engine: Engine | Multipliers
     disturbances: Shape | None
     most_cells: int
     context: ex.Context
@@ -72,9 +81,15 @@ class Prober:
             cells = min(levels)
             waiting = levels.pop(cells)
             shared = len({asks[row].time for row in waiting}) == 1 and self.disturbances is None
-            weight = len(system.widths(cells)) * (system.m if shared else system.n + system.m)
-            size = max(NUMBERS // (weight * (1 if shared else system.n)), 1)
+            shared &= isinstance(self.engine, Engine)
+            inputs = len(system.widths(cells)) * (system.m + system.q)
+            weight = system.n**2 + inputs * (1 if shared else system.n + SAMPLING * system.varies)
+            size = max(NUMBERS // weight, 1)
             for rows in (waiting[k : k + size] for k in range(0, len(waiting), size)):
+                if self.context.halted and found.keys() >= set(rows):
+                    continue
+                if self.context.halted and found:
+                    raise Halted
                 again = [Ask(*asks[r][:5], found[r]) if r in found else asks[r] for r in rows]
                 for row, answer in zip(rows, self._on_grid(x[rows], again, cells), strict=True):
                     spent = found[row].iterations if row in found else 0
@@ -82,6 +97,15 @@ class Prober:
                     if (finer := self._next_cells(asks[row], answer)) > cells:
                         levels.setdefault(finer, []).append(row)
         return [found[row] for row in range(len(asks))]
+
+    def between(self, x: ex.Array, pairs: Sequence[tuple[Probe, Probe]]) -> list[Stretch]:
+        """What each pair of probes proves for its row of x."""
+        found, size = list[Stretch](), 1 if self.bounds.system.varies else PAIRS
+        for first in range(0, len(pairs), size):
+            if first and self.context.halted:
+                raise Halted
+            found += self.bounds.between(x[first : first + size], pairs[first : first + size])
+        return found
 
     def _next_cells(self, ask: Ask, found: Found) -> int:
         """The gap falls as the square of the cells' width."""
@@ -95,28 +119,24 @@ class Prober:
         system, target = self.bounds.system, self.bounds.target
         n = system.n
         time, tol, scale, level, enough = np.array([ask[:5] for ask in asks]).T
-        nodes, G = system.costates(np.eye(n)[None], time[:, None] * system.widths(cells))
-        drift = (nodes[:, -1] @ x[..., None])[..., 0]
+        Phi, G = system.responses(time[:, None] * system.widths(cells))
+        drift = (Phi @ x[..., None])[..., 0]
+        if system.affine:
+            drift, G = drift + G[..., -1].sum(axis=1), G[..., :-1]
         seeds = np.zeros((len(x), n + 2, n))
-        seeds[:, 0] = _unit(drift - self.engine.target.center)
+        seeds[:, 0] = self.engine.first_direction(drift)
         for row, ask in enumerate(asks):
             if ask.near is not None and np.isfinite(ask.near.seeds).all():
                 seeds[row] = ask.near.seeds
-        stop = Stop(
-            scale * np.maximum(INNER * tol, COARSE / cells**2),
-            level + target.depth,
-            enough + target.depth,
-        )
+        stop = Stop(scale * np.maximum(INNER * tol, COARSE / cells**2), level, enough)
         if self.disturbances is None:
             signals, iterations = self.engine.nearest(G, drift, stop, seeds)
         else:
             explore = any(ask.near is None or ask.near.probe.time != ask.time for ask in asks)
             signals, iterations = self._contest(self.disturbances, G, drift, stop, seeds, explore)
-        end = drift + _effect(G, signals)
-        directions = seeds[:, 0].copy()
-        if math.isinf(self.engine.target.far):  # Only a normal of the target has a finite bound.
-            sound = np.nan_to_num(end, posinf=0.0, neginf=0.0)
-            directions = _unit(sound - self.engine.target.project(sound))
+        end = drift + effect(G, signals)
+        del G  # The bounds need as much memory again.
+        directions = self.engine.direction(end, seeds)
         probes = list(map(Probe, time.tolist(), directions, [cells] * len(x)))
         lower, upper = self.bounds.at(x, probes)[0].tolist(), target.level(end).tolist()
         return list(map(Found, probes, lower, upper, signals[:, ::-1], seeds, iterations.tolist()))
@@ -137,20 +157,20 @@ class Prober:
             starts += [sign * axis for axis in axes.mT.swapaxes(0, 1)[:STARTS] for sign in (1, -1)]
         best, iterations = np.full(len(drift), -np.inf), np.zeros(len(drift), np.int64)
         signals = np.full((len(drift), *G.shape[1::2]), np.nan)
-        for start in starts:
+        for start in starts[: 1 if self.context.halted else None]:
             trial = seeds.copy()
             d = D.extreme(np.broadcast_to(start, drift.shape)[:, None, None] @ G[..., m:])[:, :, 0]
             for _ in range(RESPONSES):
-                pushed = drift + _effect(G[..., m:], d)
+                pushed = drift + effect(G[..., m:], d)
                 u, spent = self.engine.nearest(G[..., :m], pushed, stop, trial)
                 iterations += spent
                 answered, v = np.concatenate([u, d], axis=2), trial[:, 0]
                 reply = D.extreme(v[:, None, None] @ G[..., m:])[:, :, 0]
-                gains = np.sum(v * _effect(G[..., m:], reply - d), axis=1) > stop.accuracy / 4
+                gains = np.sum(v * effect(G[..., m:], reply - d), axis=1) > stop.accuracy / 4
                 if not gains.any() or self.context.halted:
                     break
                 d[gains] = reply[gains]
-            level = self.bounds.target.level(drift + _effect(G, answered))
+            level = self.bounds.target.level(drift + effect(G, answered))
             higher = level > best + stop.accuracy
             best[higher], signals[higher], seeds[higher] = (
                 level[higher],
@@ -158,16 +178,3 @@ class Prober:
                 trial[higher],
             )
         return signals, iterations
-
-
-def _effect(G: ex.Array, signals: ex.Array) -> ex.Array:
-    """Σ G_k·u_k for each point."""
-    matrix = G.swapaxes(2, 3).reshape(len(G), -1, G.shape[2])
-    effect: ex.Array = (signals.reshape(len(G), -1, matrix.shape[1]) @ matrix).reshape(
-        -1, G.shape[2]
-    )
-    return effect
-
-
-def _unit(rows: ex.Array) -> ex.Array:
-    return np.nan_to_num(kit.relative(rows, kit.norm(rows)[:, None]))

@@ -44,7 +44,7 @@ def together(searches: Sequence[Steps[Outcome]], x: ex.Array, prober: Prober) ->
         rows = list(pairs or requests)
         answers: list[Found] | list[Stretch]
         if pairs:
-            answers = prober.bounds.between(x[rows], list(pairs.values()))
+            answers = prober.between(x[rows], list(pairs.values()))
         else:
             answers = prober.answer(x[rows], cast(list[Ask], list(requests.values())))
         for index, row in enumerate(rows):

@@ -14,10 +14,11 @@ import extremal as ex
 from extremal import kit
 from extremal.kit import Iterate
 from extremal.kit.options import Count, Positive, checked
-from extremal.kit.reach import Plan
+from extremal.kit.reach import Bounds, Cost, Plan
 from extremal_plugins.reach.engine import Engine, Shape
-from extremal_plugins.reach.probing import Ask, Prober
+from extremal_plugins.reach.probing import Ask, Halted, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
+from extremal_plugins.reach.multipliers import Multipliers
 from extremal_plugins.reach.units import half_widths, rescaled, restored
 
 R = TypeVar("R", ex.ReachResult, ex.MinimumTimeResult)
@@ -26,8 +27,8 @@ Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
 
 LEEWAY = 2e-3
 """The share of a half-width of the target to which a point is solved again."""
-CHUNK = 256
-"""The points that one thread takes at a time."""
+CHUNK, VARYING, WORK = 256, 2, 1 << 23
+"""The most points in a chunk; those if each has a flow of its own; and a chunk's multiplications."""
 MOST_BYTES = 2 << 30
 """The memory of the control signals, which limits how fine the grids of a large batch may be."""
 
@@ -66,27 +67,41 @@ class _Options:
                 "points: their controls would not fit in memory; solve fewer at once"
             )
         cells = 1 << max(int(math.log2(min(self.max_cells, MOST_BYTES / max(per_cell, 1)))), 5)
-        probers = []
-        for bounds in problem.bounds():
-            target = Shape.of(bounds.target.convex_set, system.n, context, "target")
-            if bounds.target.ball:  # The distance is that to its centre, less the radius.
-                target = attrs.evolve(target, far=0.0)
-            possible = controls.kernel.compilable and target.kernel.compilable
-            build = partial(Engine, controls, target, self.max_iter)
-            engine = kit.compiled_if_possible(build, self.compiled, possible, context)
-            probers.append(Prober(bounds, engine, disturbances, cells, context))
+        probers = [
+            Prober(bounds, self._engine(bounds, controls, context), disturbances, cells, context)
+            for bounds in problem.bounds()
+        ]
         context.check_choices()
         return probers
 
-    def _solve(self, problem: _Batch[R], context: ex.Context, planner: Planner) -> R:
+    def _engine(self, bounds: Bounds, controls: Shape, context: ex.Context) -> Engine | Multipliers:
+        goal, n = bounds.target, bounds.system.n
+        if isinstance(goal, Cost):  # A Newton step is the end state nearest to a point.
+            target, depth = Shape.origin(n), 0.0
+        else:
+            target, depth = Shape.of(goal.convex_set, n, context, "target"), goal.depth
+            if goal.ball:  # The distance is that to its centre, less the radius.
+                target = attrs.evolve(target, far=0.0)
+        possible = controls.kernel.compilable and target.kernel.compilable
+        build = partial(Engine, controls, target, depth, self.max_iter, context)
+        engine = kit.compiled_if_possible(build, self.compiled, possible, context)
+        if not isinstance(goal, Cost):
+            return engine
+        prox = context.prox(goal.function, role="target")
+        return Multipliers(engine, goal.function, prox, bounds.controls, self.max_iter, context)
+
+    def _solve(self, problem: _Batch[R], size: int, context: ex.Context, planner: Planner) -> R:
         """Plan chunks of points on threads. After a halt, those that are left get idle plans."""
         count, results = len(problem.points), list[R]()
-        firsts = range(0, max(count, 1), CHUNK)
+        firsts = range(0, max(count, 1), size)
 
         def solve_chunk(first: int) -> R:
-            piece = problem.take(np.arange(first, min(first + CHUNK, count)))
-            with np.errstate(all="ignore"):
-                planned = planner(piece.points, piece.scales())
+            piece = problem.take(np.arange(first, min(first + size, count)))
+            try:
+                with np.errstate(all="ignore"):
+                    planned = planner(piece.points, piece.scales())
+            except Halted:
+                planned = [(plan, 0) for plan in piece.idle_plans()]
             most = max((spent for _, spent in planned), default=0)
             short = ex.Status.ITERATION_LIMIT if most >= self.max_iter else ex.Status.STALLED
             plans = [plan for plan, _ in planned]
@@ -102,14 +117,14 @@ class _Options:
                 results.append(result)
                 total += float(np.sum(result.value, where=np.isfinite(result.value)))
                 worst, most = max(worst, result.certificate), max(most, result.iterations)
-                mean = total / max(min(CHUNK * len(results), count), 1)
+                mean = total / max(min(size * len(results), count), 1)
                 yield Iterate(
                     None, mean, worst, iteration=most, progress=len(results) / len(firsts)
                 )
 
         run = kit.drive(chunks(), context, tol=-1.0, max_iter=sys.maxsize)
         if len(results) < len(firsts):
-            rest = problem.take(np.arange(CHUNK * len(results), count))
+            rest = problem.take(np.arange(size * len(results), count))
             results.append(rest.answer(rest.idle_plans(), tol=self.tol, otherwise=run.status))
         whole = results[0] if len(results) == 1 else problem.join(results)
         return attrs.evolve(whole, history=run.history[1:])
@@ -126,7 +141,7 @@ class NearestPoint(_Options):
     def solve(self, problem: ex.Reach, context: ex.Context) -> ex.ReachResult:
         ask = Ask(problem.horizon, self.tol, 1.0)
         planner = partial(self._plans, problem, self._probers(problem, context), context, ask)
-        result = self._solve(problem, context, planner)
+        result = self._solve(problem, _chunk(problem), context, planner)
         again = problem.undecided(result.value, result.terminal) & result.point_converged
         if not again.any() or context.halted:
             return result
@@ -135,10 +150,9 @@ class NearestPoint(_Options):
             better = self._decided(problem.take(rows), [plans[row] for row in rows], context)
             for row, plan in zip(rows, better, strict=True):
                 plans[row] = plan
-        except KeyboardInterrupt:
-            context.halt(ex.Status.INTERRUPTED)
-        whole = problem.answer(plans, tol=self.tol, otherwise=context.halted or result.status)
-        return attrs.evolve(whole, iterations=result.iterations, history=result.history)
+        except (KeyboardInterrupt, Halted):
+            context.halt(context.halted or ex.Status.INTERRUPTED)
+        return _amended(problem, result, plans, self.tol, context)
 
     def _decided(self, some: ex.Reach, rough: list[Plan], context: ex.Context) -> list[Plan]:
         """Plans with a control that keeps the limits, or with a proof that none does."""
@@ -188,7 +202,7 @@ class FirstArrival(_Options):
 
     def solve(self, problem: ex.MinimumTime, context: ex.Context) -> ex.MinimumTimeResult:
         planner = partial(self._plans, problem, self._probers(problem, context), context)
-        result = self._solve(problem, context, planner)
+        result = self._solve(problem, _chunk(problem), context, planner)
         plans, again = result.plans(), np.flatnonzero(~result.point_converged)
         if not len(again) or context.halted:
             return result
@@ -197,10 +211,9 @@ class FirstArrival(_Options):
                 plans[row] = self._sharper(problem.take([row]), plans[row], context)
                 if context.halted:
                     break
-        except KeyboardInterrupt:
-            context.halt(ex.Status.INTERRUPTED)
-        whole = problem.answer(plans, tol=self.tol, otherwise=context.halted or result.status)
-        return attrs.evolve(whole, iterations=result.iterations, history=result.history)
+        except (KeyboardInterrupt, Halted):
+            context.halt(context.halted or ex.Status.INTERRUPTED)
+        return _amended(problem, result, plans, self.tol, context)
 
     def _sharper(self, one: ex.MinimumTime, rough: Plan, context: ex.Context) -> Plan:
         """A better plan for a problem with one point, or else the rough one."""
@@ -243,6 +256,26 @@ class FirstArrival(_Options):
             _plan(best.get(row) or min(own, key=lambda each: each.best.upper), own, probers[0])
             for row, own in enumerate(zip(*by_target, strict=True))
         ]
+
+
+def _chunk(problem: ex.Reach | ex.MinimumTime) -> int:
+    """The points that one thread takes at a time: few enough to be certified in a moment."""
+    system, searched = problem.system, not isinstance(problem, ex.Reach) or problem.tube
+    if system.varies and searched:  # Each point then has times, and so a flow, of its own.
+        return VARYING
+    cells = len(system.widths(min(system.fewest_cells(problem.horizon), 1 << 15)))
+    work = system.n * (system.n + system.m) * cells * (8 if searched else 1)
+    return min(max(WORK // work, 1), CHUNK)
+
+
+def _amended(
+    problem: _Batch[R], result: R, plans: list[Plan], tol: float, context: ex.Context
+) -> R:
+    """The result for plans that were improved. After a halt there is no time for it."""
+    if context.halted:
+        return result if result.converged else attrs.evolve(result, status=context.halted)
+    whole = problem.answer(plans, tol=tol, otherwise=result.status)
+    return attrs.evolve(whole, iterations=result.iterations, history=result.history)
 
 
 def _plan(chosen: Outcome, by_target: Sequence[Outcome], prober: Prober) -> tuple[Plan, int]:

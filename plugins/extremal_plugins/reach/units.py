@@ -26,12 +26,15 @@ def rescaled(problem: P, units: ex.Array) -> tuple[P, ex.Array]:
 
         return at if system.varies else at(0.0)
 
-    A, B = coefficient(slice(system.n), units), coefficient(slice(system.n, None), np.ones(1))
+    A = coefficient(slice(system.n), units)
+    B = coefficient(slice(system.n, system.n + system.m), np.ones(1))
+    w = coefficient(slice(-1, None), np.ones(1)) if system.affine else None
     targets = [_target(target, units) for target in problem.targets]
     data = A, B, problem.controls, targets, problem.points / units, problem.horizon
     if isinstance(problem, ex.Reach):
-        return ex.Reach(*data, tube=problem.tube, after=problem.after * problem.tube), units
-    return ex.MinimumTime(*data), units
+        after = problem.after * problem.tube
+        return ex.Reach(*data, tube=problem.tube, after=after, affine=w), units
+    return ex.MinimumTime(*data, affine=w), units
 
 
 def half_widths(problem: ex.Reach) -> ex.Array:

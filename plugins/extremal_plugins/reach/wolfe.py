@@ -12,13 +12,15 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import Index, Linked, lanes, shrinkage, split
-from extremal_plugins.reach import corral
+from extremal_plugins.reach import corral, faces
 from extremal_plugins.reach.corral import Corral
+from extremal_plugins.reach.faces import Faces
 
 RELATIVE = 0.02
 """A distance that is known to this share of its excess over `level` is known well enough."""
 PATIENCE = 5
 """The iterations without progress that rounding is allowed."""
+POINT, SIZE, SEED, STALLS = range(4)
 
 
 class Body(NamedTuple):
@@ -27,6 +29,8 @@ class Body(NamedTuple):
     projection: Linked
     center: ex.Array
     far: float
+    limits: ex.Array
+    """For a box as the target, its lower and upper bounds less `center`. Otherwise it has no rows."""
 
 
 class Jobs(NamedTuple):
@@ -53,6 +57,11 @@ class Scratch(NamedTuple):
     """What one thread works in. Slots hold what belongs to each point of the corral."""
 
     corral: Corral
+    faces: Faces
+    counts: Index
+    """The point in hand, and its corral's size, seeds tried and stalls. A run can go on from here."""
+    bracket: ex.Array
+    """Its distance, and the lower bound on that."""
     control_blocks: ex.Array
     target_blocks: ex.Array
     sums: ex.Array
@@ -64,46 +73,82 @@ class Scratch(NamedTuple):
     best: ex.Array
 
 
-def solve_jobs(U: Body, K: Body, jobs: Jobs, s: Scratch, max_iter: int) -> None:
-    """Fill in the controls, the seeds and the iterations."""
-    for p in range(len(jobs.drift)):
-        size = _search(U, K, jobs, p, s, max_iter)
-        _store(jobs, p, s, size)
+def solve_jobs(U: Body, K: Body, jobs: Jobs, s: Scratch, max_iter: int, budget: int) -> None:
+    """Fill in the controls, the seeds and the iterations, but pause after `budget` iterations."""
+    for _ in range(budget):
+        p = s.counts[POINT]
+        if p == len(jobs.drift):
+            break
+        if jobs.iterations[p] == 0:
+            _begin(K, jobs, p, s)
+        jobs.iterations[p] += 1
+        if _iterate(U, K, jobs, p, s) or jobs.iterations[p] >= max_iter:
+            _store(jobs, p, s, s.counts[SIZE])
+            s.counts[POINT] += 1
 
 
-def _search(U: Body, K: Body, jobs: Jobs, p: int, s: Scratch, max_iter: int) -> int:
-    c, seeds, unit = s.corral, jobs.seeds[p], jobs.unit[p]
-    corral.clear(c)
-    size, seed, stalls, distance, lower = 0, 0, 0, np.inf, -np.inf
-    _copy(seeds[0], s.best)
-    for iteration in range(max_iter):
-        slot = c.slots[size]
-        v = s.slot_directions[slot]
-        seeding = seed < len(seeds) and (seed == 0 or _dot(seeds[seed], seeds[seed]) > 0.0)
-        _copy(seeds[seed] if seeding else s.direction, v)
-        seed += seeding
-        _extreme_state(U, jobs.tables[p % len(jobs.tables)], v, s, s.slot_controls[slot])
-        _extreme_target(K, v, unit, size, s)
+def _begin(K: Body, jobs: Jobs, p: int, s: Scratch) -> None:
+    s.counts[SIZE], s.counts[SEED], s.counts[STALLS] = 0, 0, 0
+    s.bracket[0], s.bracket[1] = np.inf, -np.inf
+    _copy(jobs.seeds[p, 0], s.best)
+    if len(K.limits):
+        for i in range(len(s.best)):
+            s.faces.low[i] = K.limits[0, i] / jobs.unit[p]
+            s.faces.high[i] = K.limits[1, i] / jobs.unit[p]
+    else:
+        corral.clear(s.corral)
+
+
+def _iterate(U: Body, K: Body, jobs: Jobs, p: int, s: Scratch) -> bool:
+    """Try one direction, and say whether the search is over."""
+    size, seed, seeds, unit = s.counts[SIZE], s.counts[SEED], jobs.seeds[p], jobs.unit[p]
+    slot, exact = s.corral.slots[size], len(K.limits) > 0 or np.isfinite(K.far)
+    v, distance = s.slot_directions[slot], s.bracket[0]
+    seeding = seed < len(seeds) and (seed == 0 or _dot(seeds[seed], seeds[seed]) > 0.0)
+    _copy(seeds[seed] if seeding else s.direction, v)
+    s.counts[SEED] += seeding
+    _extreme_state(U, jobs.tables[p % len(jobs.tables)], v, s, s.slot_controls[slot])
+    bound, height = _new_point(K, jobs.drift[p], v, unit, size, s)
+    if unit * bound > s.bracket[1] or not exact:
+        s.bracket[1] = unit * bound
+        _copy(v, s.best)
+    wanted = max(jobs.accuracy[p], RELATIVE * (s.bracket[1] - jobs.level[p]))
+    if distance - max(s.bracket[1], 0.0) <= wanted and (exact or not seeding):
+        return True
+    if (size and not unit * height < distance) or not _admitted(K, unit, size, s):
+        return not seeding or s.counts[SIZE] == 0
+    s.counts[STALLS] += not s.bracket[0] < distance
+    return bool(s.bracket[0] <= jobs.enough[p] or s.counts[STALLS] > PATIENCE)
+
+
+def _new_point(
+    K: Body, drift: ex.Array, v: ex.Array, unit: float, size: int, s: Scratch
+) -> tuple[float, float]:
+    """Form it. Gives the bound that v proves, and the point's height along the latest direction."""
+    slot = s.corral.slots[size]
+    if len(K.limits):
+        point = s.faces.points[slot]
         for i in range(len(v)):
-            s.point[i] = (jobs.drift[p, i] + s.sums[i].sum() - s.slot_targets[slot, i]) / unit
-        jobs.iterations[p] = iteration + 1
-        if unit * _dot(v, s.point) > lower or not np.isfinite(K.far):
-            lower = unit * _dot(v, s.point)
-            _copy(v, s.best)
-        wanted = max(jobs.accuracy[p], RELATIVE * (lower - jobs.level[p]))
-        if distance - max(lower, 0.0) <= wanted and (np.isfinite(K.far) or not seeding):
-            break
-        improves = size == 0 or unit * _dot(s.direction, s.point) < distance
-        grown = corral.admit(c, size, s.point) if improves else -1
-        if grown > 0:
-            size, before = grown, distance
-            distance = unit * corral.nearest(c, size, s.direction)
-            stalls += not distance < before
-        if distance <= jobs.enough[p] or stalls > PATIENCE or (grown <= 0 and not seeding):
-            break
-    if not lower > 0.0:
-        s.best[:] = 0.0
-    return size
+            point[i] = (drift[i] + s.sums[i].sum() - K.center[i]) / unit
+        height = faces.height(s.faces, s.corral, size, s.direction)
+        return _dot(v, point) - faces.support(s.faces, v), height
+    _extreme_target(K, v, unit, size, s)
+    for i in range(len(v)):
+        s.point[i] = (drift[i] + s.sums[i].sum() - s.slot_targets[slot, i]) / unit
+    return _dot(v, s.point), _dot(s.direction, s.point)
+
+
+def _admitted(K: Body, unit: float, size: int, s: Scratch) -> bool:
+    """Add the new point to the corral, and bring the distance and the direction up to date."""
+    c = s.corral
+    grown = faces.admit(s.faces, c, size) if len(K.limits) else corral.admit(c, size, s.point)
+    if grown > 0:
+        s.counts[SIZE] = grown
+        if len(K.limits):
+            s.bracket[0] = unit * faces.distance(s.faces, s.direction)
+        else:
+            s.bracket[0] = unit * corral.nearest(c, grown, s.direction)
+    return grown > 0
 
 
 def _extreme_state(U: Body, table: ex.Array, v: ex.Array, s: Scratch, controls: ex.Array) -> None:
@@ -153,7 +198,8 @@ def _store(jobs: Jobs, p: int, s: Scratch, size: int) -> None:
     c, controls = s.corral, jobs.controls[p]
     controls[:] = 0.0 if size else np.nan
     jobs.seeds[p] = 0.0
-    _copy(s.best, jobs.seeds[p, 0])
+    if s.bracket[1] > 0.0:
+        _copy(s.best, jobs.seeds[p, 0])
     for k in range(size):
         share = c.weights[k] / corral.total(c, size)
         _copy(s.slot_directions[c.slots[k]], jobs.seeds[p, k + 1])

@@ -1,6 +1,6 @@
 """Lower bounds from the Hopf formula. For any direction v with ‖v‖ ≤ 1, and λ(t) = v,
 
-    ψ(t) = ⟨λ(0), x⟩ − J*(v) − ∫₀ᵗ σ_U(−Bᵀλ) ds + ∫₀ᵗ σ_D(Eᵀλ) ds,    λ̇ = −Aᵀλ,
+    ψ(t) = ⟨λ(0), x⟩ − J*(v) − ∫₀ᵗ σ_U(−Bᵀλ) ds + ∫₀ᵗ σ_D(Eᵀλ) + ⟨w, λ⟩ ds,    λ̇ = −Aᵀλ,
 
 is at most the value at time t. On a cell, −Bᵀλ is replaced by the parabola with the same ends and
 the same mean. As σ_U is convex, its mean over that parabola's three Bézier points is too large, if
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from extremal.convex.sets import ConvexSet
-from extremal.numerics.linalg import norm
+from extremal.problems.reach.cost import Cost
 from extremal.problems.reach.system import LinearSystem
 from extremal.problems.reach.target import Target
 from extremal.protocols import Array
@@ -62,14 +62,14 @@ class Bounds:
     system: LinearSystem
     controls: ConvexSet
     disturbances: ConvexSet | None
-    target: Target
+    target: Target | Cost
 
     def at(self, x: Array, probes: Sequence[Probe]) -> tuple[Array, Array]:
         """ψ and its gradient λ(0) for each row of x, at the time of that row's probe."""
         values, gradients = np.full(len(x), -np.inf), np.full_like(x, np.nan)
         times = np.array([probe.time for probe in probes])
         for rows, (cells, _, _) in self._groups([(probe, probe) for probe in probes]):
-            v = _directions(probes, rows)[:, None]
+            v = self._directions(probes, rows)[:, None]
             widths = times[rows, None] * self.system.widths(cells)
             found, gradients[rows] = self._sweep(x[rows], v, widths, 0, 1)
             values[rows] = found[:, 0, 0]
@@ -82,7 +82,7 @@ class Bounds:
         ).reshape(-1, 3)
         spans = np.array([(a.time, b.time) for a, b in pairs])
         for rows, (cells, steps, samples) in self._groups(pairs):
-            v = np.stack([_directions(side, rows) for side in zip(*pairs, strict=True)], axis=1)
+            v = np.stack([self._directions(side, rows) for side in zip(*pairs, strict=True)], axis=1)
             start, end = spans[rows, :1], spans[rows, 1:]
             tail = (end - start) * self.system.widths(steps)[::-1]
             head = start * self.system.widths(cells)[::-1]
@@ -93,6 +93,9 @@ class Bounds:
             found[rows] = _summary(np.minimum(start + elapsed, end), values)
         found[:, 0] = np.maximum(found[:, 0], -self.target.depth)
         return [Stretch(*row) for row in found.tolist()]
+
+    def _directions(self, probes: Sequence[Probe], rows: NDArray[np.intp]) -> Array:
+        return self.target.slopes(np.array([probes[row].direction for row in rows]))
 
     def _groups(
         self, pairs: Sequence[tuple[Probe, Probe]]
@@ -143,29 +146,24 @@ class Bounds:
         return np.where(np.isfinite(psi), psi, -np.inf), starts[:, -1, 0]
 
     def _costs(self, nodes: Array, pushes: Array, widths: Array) -> Array:
-        """∫σ_U − ∫σ_D over each cell, running backwards."""
+        """∫σ_U − ∫σ_D − ∫⟨w, λ⟩ over each cell, running backwards."""
         n, m = self.system.n, self.system.m
         if self.system.varies:
             times = np.cumsum(np.pad(widths, ((0, 0), (1, 0))), axis=1)[:, ::-1]
-            ends = nodes @ -self.system.at(times)[..., n : n + m]
+            ends = nodes @ -self.system.drive(times)
         else:
-            B = self.system.at(np.zeros(()))[:, n : n + m]
+            B = self.system.drive(np.zeros(()))
             ends = (nodes.reshape(-1, n) @ -B).reshape(*nodes.shape[:-1], m)
         third, at_ends = widths[:, ::-1, None] / 3, _support(self.controls, ends)
         middle = -pushes[..., :m] - third[..., None] * (ends[:, 1:] + ends[:, :-1])
         costs: Array = third * (at_ends[:, 1:] + at_ends[:, :-1]) + _support(self.controls, middle)
         if self.disturbances is not None:
-            costs -= _support(self.disturbances, pushes[..., m:])
-        return costs
+            costs -= _support(self.disturbances, pushes[..., m : m + self.system.q])
+        return costs - pushes[..., -1] if self.system.affine else costs
 
 
 def _support(convex_set: ConvexSet, v: Array) -> Array:
     return convex_set.support(v.reshape(-1, v.shape[-1])).reshape(v.shape[:-1])
-
-
-def _directions(probes: Sequence[Probe], rows: NDArray[np.intp]) -> Array:
-    v = np.array([probes[row].direction for row in rows])
-    return np.asarray(v / np.maximum(norm(v), 1.0)[:, None])
 
 
 def _envelope(gaps: Array, psi: Array) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ class MinimumTimeResult(SteeringResult):
 
 @attrs.frozen(init=False, eq=False)
 class MinimumTime(Steering):
-    """The first time up to `horizon` at which ẋ = Ax + Bu can be in `target`, from each point.
+    """The first time up to `horizon` at which ẋ = Ax + Bu + affine can be in `target`, from each point.
 
     The arguments are those of `Reach`.
     """
@@ -98,6 +98,8 @@ class MinimumTime(Steering):
         affine: Coefficient | None = None,
     ) -> None:
         self._read(A, [B, controls, target, points, horizon], None, None, affine)
+        if self.costs:
+            raise InputError("target must be a set, or a list of them; only Reach takes a function")
 
     result_type = MinimumTimeResult
 

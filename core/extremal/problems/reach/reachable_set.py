@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal.basics import inputs
 from extremal.basics.inputs import StateSpace
+from extremal.convex.calculus import Minimum
+from extremal.convex.functions import Function
 from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import relative
@@ -65,7 +67,9 @@ class Reach(Steering):
         A, B, E: Matrices, or functions from the time to matrices. A continuous state-space model of
             python-control or SciPy may stand for A and B.
         controls, disturbances: The bounded sets that hold u and d.
-        target: A convex set, or a list of them for their union.
+        target: A convex set, or a list of them for their union. A convex function is a terminal
+            cost, whose least is then the value.
+        affine: A vector that is added to ẋ, or a function from the time to one.
         tube: Take the least over all times from `after` to `horizon`.
     """
 
@@ -78,7 +82,7 @@ class Reach(Steering):
         A: Coefficient,
         B: Coefficient,
         controls: ConvexSet,
-        target: Targets,
+        target: Targets | Function | Minimum,
         points: ArrayLike,
         horizon: float,
         *,
@@ -95,7 +99,7 @@ class Reach(Steering):
         model: StateSpace,
         /,
         controls: ConvexSet,
-        target: Targets,
+        target: Targets | Function | Minimum,
         points: ArrayLike,
         horizon: float,
         *,
@@ -110,8 +114,8 @@ class Reach(Steering):
         self,
         A: Coefficient | StateSpace,
         B: Coefficient | ConvexSet | None = None,
-        controls: ConvexSet | Targets | None = None,
-        target: Targets | ArrayLike | None = None,
+        controls: ConvexSet | Targets | Function | Minimum | None = None,
+        target: Targets | Function | Minimum | ArrayLike | None = None,
         points: ArrayLike | None = None,
         horizon: float | None = None,
         *,
@@ -155,7 +159,7 @@ class Reach(Steering):
             if self.tube and self.disturbances is not None:  # Only `upper` is then a local maximum.
                 lower = np.minimum(lower, upper)
             errors = self._relative(upper - lower, lower)
-        simple = not self.tube and len(self.targets) == 1
+        simple = not self.tube and len(self.targets or self.costs) == 1
         return ReachResult(
             problem=self,
             x=gradient,
@@ -176,7 +180,7 @@ class Reach(Steering):
 
         The gap is a Euclidean length, in which a limit in a small unit counts for next to nothing.
         """
-        broken = (value <= 0) & (self.disturbances is None)
+        broken = (value <= 0) & (self.disturbances is None and not self.costs)
         for C in self.targets if broken.any() else ():
             normals, low, high = Target(C).slabs(self.system.n)
             with np.errstate(all="ignore"):

@@ -34,7 +34,7 @@ class Unresolved(Exception):
 
 
 class Response:
-    """`edges` bound the panels, and `drives` holds the coefficients of Φ·[B E] on each."""
+    """`edges` bound the panels, and `drives` holds the coefficients of Φ·[B E w] on each."""
 
     edges: Array
     drives: Array

@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 
 from extremal.basics import inputs, models
 from extremal.basics.summary import Summarised
+from extremal.convex.calculus import Minimum
+from extremal.convex.functions import Function
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.convex.space import Space
 from extremal.errors import InputError
 from extremal.problems.batch import BatchResult, joined, read_points, read_union
 from extremal.problems.reach.bounds import Bounds, Probe, Stretch
+from extremal.problems.reach.cost import Cost, read_costs
 from extremal.problems.reach.system import LinearSystem
 from extremal.problems.reach.target import Target
 from extremal.protocols import Array
@@ -77,12 +80,14 @@ S = TypeVar("S", bound=SteeringResult)
 
 @attrs.frozen(init=False, eq=False)
 class Steering(Summarised):
-    """ẋ = A(t)x + B(t)u + E(t)d from each of `points` at time 0, with u in `controls`."""
+    """ẋ = A(t)x + B(t)u + E(t)d + w(t) from each of `points` at time 0, with u in `controls`."""
 
     system: LinearSystem
     controls: ConvexSet
     disturbances: ConvexSet | None
     targets: tuple[ConvexSet, ...]
+    costs: tuple[Function, ...]
+    """Terminal costs, which `Reach` may have in place of targets."""
     points: Array
     horizon: float
 
@@ -100,7 +105,8 @@ class Steering(Summarised):
             raise InputError("E and disturbances must be given together")
         duration = inputs.number(horizon, "horizon", low=0)
         system = LinearSystem(A, B, E, duration, affine)
-        targets = read_union(target, "target")
+        costs = read_costs(target, system.n) if isinstance(target, Function | Minimum) else ()
+        targets = () if costs else read_union(target, "target")
         for each in targets:
             each.space.check((system.n,), "a state of the target")
         fields = {
@@ -108,6 +114,7 @@ class Steering(Summarised):
             "controls": read_bounded(controls, "controls", system.m),
             "disturbances": None if E is None else read_bounded(disturbances, "disturbances", system.q),
             "targets": targets,
+            "costs": costs,
             "points": read_points(points, [Space((system.n,))]),
             "horizon": duration,
         }
@@ -126,13 +133,11 @@ class Steering(Summarised):
 
     def bounds(self) -> list[Bounds]:
         """For solvers: the lower bounds for each target."""
-        return [
-            Bounds(self.system, self.controls, self.disturbances, Target(t)) for t in self.targets
-        ]
+        return [Bounds(self.system, self.controls, self.disturbances, J) for J in self._goals()]
 
     def scales(self) -> Array:
         """For each point, its distance to the nearest target plus that target's size."""
-        least: Array = np.min([Target(each).scale(self.points) for each in self.targets], axis=0)
+        least: Array = np.min([J.scale(self.points) for J in self._goals()], axis=0)
         return least
 
     def idle_plans(self) -> list[Plan]:
@@ -143,7 +148,7 @@ class Steering(Summarised):
         signal = np.hstack(
             [trusted_projection(s, role)(z) for (role, s), z in pairs if s is not None]
         )
-        proof = ((Probe(0.0, np.zeros(self.system.n), 1),),) * len(self.targets)
+        proof = ((Probe(0.0, np.zeros(self.system.n), 1),),) * len(self.targets or self.costs)
         return [Plan(np.array([0.0, self.horizon]), signal, proof)] * len(self.points)
 
     def simulate(self, times: Array, signals: Array) -> Iterator[Array]:
@@ -152,15 +157,24 @@ class Steering(Summarised):
             with np.errstate(all="ignore"):
                 yield from self.system.simulate(self.points, np.diff(times), signals)
 
+    def _goals(self) -> Sequence[Target | Cost]:
+        if not self.costs:
+            return [Target(each) for each in self.targets]
+        n, axes = self.system.n, np.eye(self.system.m)
+        A, B = np.split(np.abs(self.system.at(np.linspace(0, self.horizon, 3))).max(0), [n], axis=1)
+        most = np.maximum(self.controls.support(axes), self.controls.support(-axes))
+        lasting = self.horizon / (1 + self.horizon * A.max())
+        return [Cost(J, float(np.max(B[:, : len(axes)] @ most) * lasting)) for J in self.costs]
+
     def _facts(self) -> dict[str, object]:
         facts = super()._facts()
-        del facts["system"]
+        del facts["system"], facts["targets" if self.costs else "costs"]
         return {**dict(zip(self.system.names, self.system.coefficients, strict=True)), **facts}
 
     def _outcome(self, times: Array, signals: Array) -> tuple[Array, Array]:
         """Where the signals lead, and J there. It is infinite if they are not allowed."""
         (terminal,) = deque(self.simulate(times, signals), maxlen=1) or [self.points]
-        level = np.min([Target(each).level(terminal) for each in self.targets], axis=0)
+        level = np.min([J.level(terminal) for J in self._goals()], axis=0)
         allowed = (times[:, 0] == 0) & (np.diff(times) >= 0).all(axis=1)
         allowed &= self.system.frequency * times[:, -1] <= MOST_RADIANS
         parts = np.split(signals, [self.system.m], axis=2)

@@ -27,6 +27,8 @@ SLOW_DECAY = 16.0
 """A uniform grid resolves modes that decay by at most this many e-folds over the horizon."""
 BLOCK = 24
 """The cells of a simulation whose pushes are held at a time, to stay in the cache."""
+NUMBERS = 1 << 17
+"""The entries of the steps of a varying system that are found at a time."""
 MOST_OCTAVES = 32
 """Beyond this, the last cells would be lost in the rounding of their times."""
 
@@ -44,7 +46,7 @@ class Run(NamedTuple):
 
 @attrs.frozen(init=False, eq=False)
 class LinearSystem:
-    """Each of A, B and E is a matrix, or a function from the time to one. E may have no columns.
+    """Each of A, B and E is a matrix, or a function from the time to one.
 
     An affine term w is a last column of [A B E w], whose input is always 1.
     """
@@ -70,6 +72,10 @@ class LinearSystem:
         n = len(read["A"])
         for name, value in first.items():
             read[name] = read_affine(value, n) if name == "affine" else read_drive(value, name, n)
+        if not read["B"].size:  # An input without effect spares every solver the empty case.
+            given["B"] = read["B"] = inputs.frozen(np.zeros((n, 1)))
+        if not read.get("E", read["B"]).size:
+            raise InputError("E must have a column; without a disturbance, leave it out")
         kept = tuple(value if callable(value) else read[name] for name, value in given.items())
         m, q = (read[name].shape[1] if name in read else 0 for name in "BE")
         self.__attrs_init__(cast(tuple[Array, ...], kept), n, m, q, tuple(given))
@@ -103,13 +109,13 @@ class LinearSystem:
 
     def at(self, times: Array) -> Array:
         """[A B E w] at each of an array of times."""
-        distinct, where = np.unique(times, return_inverse=True)
+        unique, where = np.unique(times, return_inverse=True)
         parts = []
         columns = {"A": self.n, "B": self.m, "E": self.q, "affine": 1}
         for name, value in zip(self.names, self.coefficients, strict=True):
-            shape = len(distinct), self.n, columns[name]
+            shape = len(unique), self.n, columns[name]
             if callable(value):
-                parts.append(sampled(value, name, distinct, shape))
+                parts.append(sampled(value, name, unique, shape))
             else:
                 parts.append(np.broadcast_to(value, shape))
         return np.concatenate(parts, axis=-1)[where.reshape(np.shape(times))]
@@ -127,22 +133,46 @@ class LinearSystem:
         """The widths of the cells between `nodes`."""
         return np.diff(self.nodes(cells))
 
-    def runs(self, widths: Array) -> list[Run]:
+    def runs(self, widths: Array, backwards: bool = False) -> Iterator[Run]:
         """The steps over cells of these widths from time 0, with a row of widths for each point."""
-        if (widths == widths[0]).all():
-            widths = widths[:1]
+        widths, order = distinct(widths), slice(None, None, -1 if backwards else 1)
         if self.varies:
-            steps = magnus(
-                self.at, np.cumsum(widths, axis=1) - widths, widths, self.variation
-            ).swapaxes(0, 1)
-            return [Run(1, step[..., : self.n], step[..., self.n :]) for step in steps]
+            starts = np.cumsum(widths, axis=1) - widths
+            size = max(NUMBERS // (len(widths) * self.n * (self.n + self.m + self.q)), 1)
+            for first in range(0, widths.shape[1], size)[order]:
+                own = np.s_[:, first : first + size]
+                steps = magnus(self.at, starts[own], widths[own], self.variation).swapaxes(0, 1)
+                yield from (Run(1, s[..., : self.n], s[..., self.n :]) for s in steps[order])
+            return
         rounding = 4 * EPSILON * widths.sum(axis=1, keepdims=True)
         changes = np.flatnonzero((np.abs(np.diff(widths)) > rounding).any(axis=0)) + 1
-        generator, runs = self.at(np.zeros(1)), []
-        for first, last in pairwise([0, *changes, widths.shape[1]]):
+        generator = self.at(np.zeros(1))
+        for first, last in list(pairwise([0, *changes, widths.shape[1]]))[order]:
             step = exponential(generator * widths[:, first:last].mean(axis=1)[:, None, None])
-            runs.append(Run(last - first, step[..., : self.n], step[..., self.n :]))
-        return runs
+            yield Run(last - first, step[..., : self.n], step[..., self.n :])
+
+    def responses(self, widths: Array) -> tuple[Array, Array]:
+        """Φ and G in x(T) = Φx + Σ G_k·(u_k, d_k, 1), where k counts back from the last cell.
+
+        G has the shape (rows, cells, n, ·), with one row if all are the same.
+        """
+        rows, size = len(distinct(widths)), self.m + self.q + self.affine
+        Phi, done = np.eye(self.n)[None], 0
+        columns = np.empty((rows, widths.shape[1] * size, self.n))
+        for count, transition, gain in self.runs(widths, backwards=True):
+            own = columns[:, done * size : (done + count) * size]
+            own[:, :size] = (Phi @ gain).mT
+            _fill_orbit(own, size, transition.mT)  # Only a constant system repeats a step.
+            Phi, done = Phi @ np.linalg.matrix_power(transition, count), done + count
+        return Phi, columns.reshape(rows, -1, size, self.n).mT
+
+    def drive(self, times: Array) -> Array:
+        """B at each of an array of times, or once if it is constant."""
+        B = self.coefficients[1]
+        if not callable(B):
+            return B
+        unique, where = np.unique(times, return_inverse=True)
+        return sampled(B, "B", unique, (len(unique), self.n, self.m))[where.reshape(times.shape)]
 
     def simulate(self, x: Array, widths: Array, signals: Array) -> Iterator[Array]:
         """The states after each cell, from the rows of x, for (u, d) of shape (rows, cells, ·)."""
@@ -165,12 +195,11 @@ class LinearSystem:
         They are λ at the nodes, (rows, cells + 1, r, n), and ∫[B E]ᵀλ dt over each cell. In a
         system that varies, each of the r vectors may wait for some cells before it starts.
         """
-        runs = self.runs(widths)
-        rows, (r, n) = max(len(ends), len(runs[0].gain)), ends.shape[1:]
+        rows, (r, n) = max(len(ends), len(distinct(widths))), ends.shape[1:]
         nodes = np.empty((rows, (widths.shape[1] + 1) * r, n))
         pushes = np.empty((rows, widths.shape[1] * r, self.m + self.q + self.affine))
         nodes[:, :r], done = ends, 0
-        for count, transition, gain in reversed(runs):
+        for count, transition, gain in self.runs(widths, backwards=True):
             own = nodes[:, done * r : (done + count + 1) * r]
             _fill_orbit(own, r, transition)
             np.matmul(own[:, :-r], gain, out=pushes[:, done * r : (done + count) * r])
@@ -178,6 +207,11 @@ class LinearSystem:
             if waits is not None:
                 np.copyto(own[:, r:], ends, where=(waits >= done)[:, None])
         return nodes.reshape(rows, -1, r, n), pushes.reshape(rows, -1, r, pushes.shape[-1])
+
+
+def distinct(widths: Array) -> Array:
+    """The rows of widths, or the first if all are the same."""
+    return widths[:1] if (widths == widths[0]).all() else widths
 
 
 @lru_cache(maxsize=32)

@@ -40,6 +40,10 @@ class Target:
         sound = finite & (self.convex_set.excess(near) <= MEMBERSHIP)
         return np.where(sound, norm(y - near), np.inf)
 
+    def slopes(self, v: Array) -> Array:
+        """The rows of v, cut to a length of at most 1."""
+        return np.asarray(v / np.maximum(norm(v), 1.0)[:, None])
+
     def conjugate(self, v: Array) -> Array:
         """J*(v) for rows of length at most 1."""
         return self.convex_set.support(v) + self.depth * (1 - norm(v))

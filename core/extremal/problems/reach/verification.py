@@ -2,7 +2,7 @@
 
 From above, the result's control is simulated. From below, each probe's direction v gives
 
-    ψ(t) = ⟨λ(0), x⟩ − J*(v) − ∫₀ᵗ σ_U(−Bᵀλ) ds + ∫₀ᵗ σ_D(Eᵀλ) ds,    λ(s) = Φ(t, s)ᵀv,
+    ψ(t) = ⟨λ(0), x⟩ − J*(v) − ∫₀ᵗ σ_U(−Bᵀλ) ds + ∫₀ᵗ σ_D(Eᵀλ) + ⟨w, λ⟩ ds,    λ(s) = Φ(t, s)ᵀv,
 
 which no control beats at time t. The least ψ between two probes is sought at irregular times.
 """
@@ -23,9 +23,9 @@ from extremal.numerics.linalg import norm, relative
 from extremal.numerics.sampling import irregular
 from extremal.problems.batch import SLACK
 from extremal.problems.evidence import DOUBT, at_most, claims, same_problem
+from extremal.problems.reach.definitions import Goal, conjugate, depth, directions, goals, level, scale
 from extremal.problems.reach.responses import Constant, Index, Response, Unresolved, Varying
 from extremal.protocols import Array
-from extremal.registry.context import trusted_projection
 from extremal.result import Evidence
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ MAGNUS = 1e-7
 def of_reachable_set(problem: Reach, result: ReachResult, tol: float) -> Iterator[Evidence]:
     """The value is a lower bound at all times, and the control attains value + gap."""
     inputs.shaped_as(result.x, problem.points.shape, "the result's gradient")
-    simple = not problem.tube and len(problem.targets) == 1
+    simple = not problem.tube and len(goals(problem)) == 1
     kind = "exact" if problem.disturbances is None else "lower" if simple else "none"
     yield Evidence("claims of another kind of bound", result.bound != kind, 0)
     try:
@@ -62,25 +62,25 @@ def _of_values(
     yield Evidence("controls that end before `after`", np.count_nonzero(ends < problem.after), 0)
     size = np.abs(result.value) + judge.scales
     lower = judge.least(np.full(count, problem.after), np.full(count, problem.horizon))
-    level = np.min([_level(C, judge.terminal) for C in problem.targets], axis=0)
-    short = level - judge.doubt - result.value - result.gap
+    reached = np.min([level(C, judge.terminal) for C in goals(problem)], axis=0)
+    short = reached - judge.doubt * bool(problem.targets) - result.value - result.gap
     yield at_most("relative width of the stated gap", np.abs(result.gap), size, SLACK * tol)
     yield at_most(
         "relative excess of the value over its bound", result.value - lower, size, DOUBT * tol
     )
     yield at_most("relative excess of the simulation over value + gap", short, size, DOUBT * tol)
-    if problem.disturbances is None and not result.caveat:
+    if problem.disturbances is None and problem.targets and not result.caveat:
         overhangs = np.min([_overhang(C, judge) for C in problem.targets], axis=0)
         name = "miss of a limit, over its half-width, where the value is not positive,"
         yield at_most(name, np.where(result.value <= 0, overhangs, 0.0), 1.0, 0.02)
     errors = []
-    for index in range(len(problem.targets)):
+    for index in range(len(goals(problem))):
         probes = [
             min(proof[index], key=lambda p: abs(p.time - t))
             for proof, t in zip(result.proofs, ends, strict=True)
         ]
         v, times = (
-            _directions([p.direction for p in probes], problem.system.n),
+            directions([p.direction for p in probes], problem),
             np.array([p.time for p in probes]),
         )
         slopes = (
@@ -132,9 +132,9 @@ def _of_times(
 def _misses(judge: _Judge, C: ConvexSet, tol: float) -> Array:
     """How far each end lies outside, over what the manual allows: in all, and for each limit."""
     problem, y, touching = judge.problem, judge.terminal, max(1e-3 * tol, 1e-12)
-    distance = np.maximum(np.min([_level(T, problem.points) for T in problem.targets], axis=0), 0)
+    distance = np.maximum(np.min([level(T, problem.points) for T in problem.targets], axis=0), 0)
     scales = np.minimum(judge.scales, 100 * distance + 1e-4 * norm(problem.points))
-    overall = relative(np.maximum(_level(C, y) - judge.doubt, 0.0), touching * scales)
+    overall = relative(np.maximum(level(C, y) - judge.doubt, 0.0), touching * scales)
     normals = np.eye(y.shape[1])
     if isinstance(C, Polyhedron | HalfSpace | Ellipsoid):
         faces = C.normal[None] if isinstance(C, HalfSpace) else C.A
@@ -182,13 +182,14 @@ class _Judge:
         )
         accuracy = min(max(1e-6 * tol, 1e-14), 1e-9)
         self.flow: Response = (Varying if system.varies else Constant)(system, needed, accuracy)
-        ends = list(map(self.flow.end, problem.points, times, result.signals()))
+        ends = list(map(self.flow.end, problem.points, times, system.driving(result.signals())))
         self.terminal, self.terms = np.reshape(ends, (-1, 2, system.n)).swapaxes(0, 1)
         self.doubts = self.terms * max(
             self.flow.accuracy - 10 * accuracy + 1e-13, MAGNUS * system.varies
         )
         self.doubt = norm(self.doubts)
-        self.scales = np.min([_scale(C, problem.points) for C in problem.targets], axis=0)
+        sizes = [scale(C, problem.points) for C in problem.targets]
+        self.scales = np.min(sizes, axis=0) if sizes else problem.scales()
 
     def evidence(self) -> Iterator[Evidence]:
         """What holds for both problems: the signals are allowed, and end where it is stated."""
@@ -209,6 +210,7 @@ class _Judge:
     def path(self, row: int) -> Array:
         """The state of one point at some of its times."""
         times, signals = self.result.times[row], self.result.signals()[row]
+        signals = self.problem.system.driving(signals)
         stops = np.unique(np.rint(irregular(48) * len(signals)).astype(int))
         return np.array(
             [self.flow.end(self.problem.points[row], times[: k + 1], signals[:k])[0] for k in stops]
@@ -220,7 +222,7 @@ class _Judge:
         Our own error counts in the result's favour, unless it is `strict`.
         """
         least = np.full(len(start), np.inf)
-        for index, C in enumerate(self.problem.targets):
+        for index, C in enumerate(goals(self.problem)):
             for first in range(0, len(start), ROWS):
                 rows, v, spans = [], [], []
                 for row in range(first, min(first + ROWS, len(start))):
@@ -233,12 +235,12 @@ class _Judge:
                             v += [chain[k].direction, chain[min(k + 1, len(chain) - 1)].direction]
                             spans.append((a, b))
                 if rows:
-                    V = _directions(v, self.problem.system.n)
+                    V = directions(v, self.problem)
                     found = self._lowest(C, np.array(rows), V, np.array(spans), strict)
                     np.minimum.at(least, rows, found)
         return least
 
-    def _lowest(self, C: ConvexSet, rows: Index, v: Array, spans: Array, strict: bool) -> Array:
+    def _lowest(self, C: Goal, rows: Index, v: Array, spans: Array, strict: bool) -> Array:
         """For each stretch, the least of the greater of its two ψ."""
         a, b = spans.T
         if np.array_equal(a, b):
@@ -263,13 +265,13 @@ class _Judge:
         return lowest
 
     def _envelope(
-        self, C: ConvexSet, rows: Index, v: Array, owner: Index, times: Array, strict: bool
+        self, C: Goal, rows: Index, v: Array, owner: Index, times: Array, strict: bool
     ) -> Array:
-        problem, depth, m = self.problem, _depth(C), self.problem.system.m
+        problem, D, m = self.problem, self.problem.disturbances, self.problem.system.m
 
         def cost(y: Array) -> Array:
-            gusts = 0.0 if problem.disturbances is None else problem.disturbances.support(y[:, m:])
-            return problem.controls.support(-y[:, :m]) - gusts
+            gusts = 0.0 if D is None else D.support(y[:, m : m + problem.system.q])
+            return problem.controls.support(-y[:, :m]) - gusts - problem.system.affine * y[:, -1]
 
         twice = (v[0::2] != v[1::2]).any(axis=1)[owner]
         probe, where = (
@@ -278,38 +280,11 @@ class _Judge:
         )
         slopes, spent, size = self.flow.pull(cost, v, probe, times[where])
         terms = slopes * problem.points[rows[probe // 2]]
-        psi = terms.sum(axis=1) - spent - (C.support(v) + depth * (1 - norm(v)))[probe]
+        psi = terms.sum(axis=1) - spent - conjugate(C, v, self.terminal[rows].repeat(2, 0))[probe]
         psi += 0.0 if strict else self.flow.accuracy * (np.abs(terms).sum(axis=1) + size)
-        envelope = np.full(len(owner), -depth)
+        envelope = np.full(len(owner), -depth(C))
         np.maximum.at(envelope, where, np.where(np.isfinite(psi), psi, -np.inf))
         return envelope
-
-
-def _directions(listed: list[Array], n: int) -> Array:
-    v = np.nan_to_num(np.reshape(listed, (-1, n)), posinf=0.0, neginf=0.0)
-    return np.asarray(v / np.maximum(norm(v), 1.0)[:, None])
-
-
-def _depth(C: ConvexSet) -> float:
-    return C.radius if isinstance(C, Ball) and C.p == 2 else 0.0
-
-
-def _level(C: ConvexSet, y: Array) -> Array:
-    """The distance to a target, which goes on below zero in a Euclidean ball."""
-    if isinstance(C, Ball) and C.p == 2:
-        return norm(y - (0.0 if C.center is None else C.center)) - C.radius
-    nearest = trusted_projection(C, "target")(np.nan_to_num(y, posinf=0.0, neginf=0.0))
-    return np.where(C.excess(nearest) <= MEMBERSHIP, norm(y - nearest), np.inf)
-
-
-def _scale(C: ConvexSet, x: Array) -> Array:
-    """The length that the manual's tolerance refers to."""
-    distance, axes = np.maximum(_level(C, x), 0.0), np.eye(x.shape[1])
-    half = np.max(C.support(axes) + C.support(-axes)) / 2
-    vast = 100 * (distance + norm(x))
-    return np.asarray(
-        distance + (norm(x) if half == np.inf else np.where(vast > 0, np.minimum(half, vast), half))
-    )
 
 
 def _check_shapes(problem: Steering, result: SteeringResult) -> None:
@@ -324,5 +299,5 @@ def _check_shapes(problem: Steering, result: SteeringResult) -> None:
     }.items():
         inputs.shaped_as(getattr(result, name), (count, *shape), f"the result's {name}")
     chains = [[bool(chain) for chain in proof] for proof in result.proofs]
-    if chains != [[True] * len(problem.targets)] * count:
+    if chains != [[True] * len(goals(problem))] * count:
         raise InputError("the result must have probes for each point and each target")
