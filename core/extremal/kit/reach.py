@@ -2,7 +2,8 @@
 
 from extremal.problems.reach.bounds import Bounds, Probe, Stretch
 from extremal.problems.reach.cost import Cost
+from extremal.problems.reach.game import Gust, Planes, Strategy
 from extremal.problems.reach.output_bounds import Peak
 from extremal.problems.reach.steering import Plan
 
-__all__ = ["Bounds", "Cost", "Peak", "Plan", "Probe", "Stretch"]
+__all__ = ["Bounds", "Cost", "Gust", "Peak", "Plan", "Planes", "Probe", "Strategy", "Stretch"]

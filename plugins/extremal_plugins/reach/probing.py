@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import attrs
@@ -74,8 +75,9 @@ class Prober:
         """For each row of x, the answer to its request, or the best that the finest grid gives."""
         system, found = self.bounds.system, dict[int, Found]()
         levels: dict[int, list[int]] = {}
+        fewest, spent = cache(system.fewest_cells), [0] * len(asks)
         for row, ask in enumerate(asks):
-            cells = max(system.fewest_cells(ask.time), ask.near.probe.cells // 4 if ask.near else 0)
+            cells = max(fewest(ask.time), ask.near.probe.cells // 4 if ask.near else 0)
             levels.setdefault(min(cells, self.most_cells), []).append(row)
         while levels:
             cells = min(levels)
@@ -92,11 +94,11 @@ class Prober:
                     raise Halted
                 again = [Ask(*asks[r][:5], found[r]) if r in found else asks[r] for r in rows]
                 for row, answer in zip(rows, self._on_grid(x[rows], again, cells), strict=True):
-                    spent = found[row].iterations if row in found else 0
-                    found[row] = Found(*answer[:5], spent + answer.iterations)
+                    spent[row] += answer.iterations
+                    found[row] = answer
                     if (finer := self._next_cells(asks[row], answer)) > cells:
                         levels.setdefault(finer, []).append(row)
-        return [found[row] for row in range(len(asks))]
+        return [Found(*found[row][:5], spent[row]) for row in range(len(asks))]
 
     def between(self, x: ex.Array, pairs: Sequence[tuple[Probe, Probe]]) -> list[Stretch]:
         """What each pair of probes proves for its row of x."""
@@ -111,7 +113,7 @@ class Prober:
         """The gap falls as the square of the cells' width."""
         gap, cells = abs(found.upper - found.lower), found.probe.cells
         wanted = max(ask.tol * (abs(found.lower) + ask.scale), RELATIVE * (found.lower - ask.level))
-        if found.upper <= ask.enough or not wanted < gap < math.inf or self.context.halted:
+        if found.upper <= ask.enough or not wanted < gap < math.inf:
             return cells
         return min(cells * (2 if gap < 3 * wanted else 4), self.most_cells)
 
@@ -125,9 +127,10 @@ class Prober:
             drift, G = drift + G[..., -1].sum(axis=1), G[..., :-1]
         seeds = np.zeros((len(x), n + 2, n))
         seeds[:, 0] = self.engine.first_direction(drift)
-        for row, ask in enumerate(asks):
-            if ask.near is not None and np.isfinite(ask.near.seeds).all():
-                seeds[row] = ask.near.seeds
+        if known := {row: ask.near.seeds for row, ask in enumerate(asks) if ask.near is not None}:
+            rows, old = np.array(list(known)), np.array(list(known.values()))
+            sound = np.isfinite(old).all(axis=(1, 2))
+            seeds[rows[sound]] = old[sound]
         stop = Stop(scale * np.maximum(INNER * tol, COARSE / cells**2), level, enough)
         if self.disturbances is None:
             signals, iterations = self.engine.nearest(G, drift, stop, seeds)

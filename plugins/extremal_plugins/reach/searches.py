@@ -64,14 +64,22 @@ def _between(left: Probe, right: Probe) -> Steps[Stretch]:
     return cast(Stretch, (yield left, right))
 
 
-def least_value(ask: Ask, start: float, context: ex.Context) -> Steps[Outcome]:
-    """The least value from `start` to `ask.time`: split the stretch whose bound is lowest."""
-    ask = ask._replace(tol=ask.tol * (0.95 if start == ask.time else 0.4))
+def least_values(asks: Sequence[Ask], start: float, x: ex.Array, prober: Prober) -> list[Outcome]:
+    """For each row of x, the least value from `start` to the time of its request."""
+    if any(start < ask.time for ask in asks):
+        return together([_least_value(ask, start, prober.context) for ask in asks], x, prober)
+    answers = prober.answer(x, [Ask(ask.time, 0.95 * ask.tol, *ask[2:]) for ask in asks])
+    return [Outcome(found, (found.probe,), found.iterations) for found in answers]
+
+
+def _least_value(ask: Ask, start: float, context: ex.Context) -> Steps[Outcome]:
+    """Split the stretch whose bound is lowest."""
+    ask = ask._replace(tol=0.4 * ask.tol)
     best = yield from _probe(ask)
     tried = [best]
     heap: list[tuple[float, int, float, Found, Found]] = []
     time, sides, order, unresolved = start, [best], count(), 0
-    while start < ask.time:
+    while True:
         found = yield from _probe(ask._replace(time=time, level=best.upper, near=sides[0]))
         tried.append(found)
         best = min(best, found, key=lambda each: each.upper)

@@ -16,8 +16,9 @@ from extremal.kit import Iterate
 from extremal.kit.options import Count, Positive, checked
 from extremal.kit.reach import Bounds, Cost, Plan
 from extremal_plugins.reach.engine import Engine, Shape
+from extremal_plugins.reach.games.deciding import decided
 from extremal_plugins.reach.probing import Ask, Halted, Prober
-from extremal_plugins.reach.searches import Outcome, first_arrival, least_value, together
+from extremal_plugins.reach.searches import Outcome, first_arrival, least_values, together
 from extremal_plugins.reach.multipliers import Multipliers
 from extremal_plugins.reach.units import half_widths, rescaled, restored
 
@@ -138,30 +139,38 @@ class NearestPoint(_Options):
     a narrow limit of the target are solved again, in units that suit the limits.
     """
 
+    feedback: bool = True
+    """Against a disturbance, seek a strategy or a refutation where the value decides nothing."""
+    feedback_cells: Count = 512
+    """The finest grid for those."""
+
     def solve(self, problem: ex.Reach, context: ex.Context) -> ex.ReachResult:
         ask = Ask(problem.horizon, self.tol, 1.0)
-        planner = partial(self._plans, problem, self._probers(problem, context), context, ask)
+        planner = partial(self._plans, problem, self._probers(problem, context), ask)
         result = self._solve(problem, _chunk(problem), context, planner)
+        if problem.disturbances is not None and self.feedback:
+            with np.errstate(all="ignore"):
+                return decided(problem, result, self.feedback_cells, context)
         again = problem.undecided(result.value, result.terminal) & result.point_converged
         if not again.any() or context.halted:
             return result
         plans, rows = result.plans(), np.flatnonzero(again)
         try:
-            better = self._decided(problem.take(rows), [plans[row] for row in rows], context)
+            better = self._sharper(problem.take(rows), [plans[row] for row in rows], context)
             for row, plan in zip(rows, better, strict=True):
                 plans[row] = plan
         except (KeyboardInterrupt, Halted):
             context.halt(context.halted or ex.Status.INTERRUPTED)
         return _amended(problem, result, plans, self.tol, context)
 
-    def _decided(self, some: ex.Reach, rough: list[Plan], context: ex.Context) -> list[Plan]:
+    def _sharper(self, some: ex.Reach, rough: list[Plan], context: ex.Context) -> list[Plan]:
         """Plans with a control that keeps the limits, or with a proof that none does."""
         scaled, units = rescaled(some, half_widths(some))
         leeway = LEEWAY * (units[0] if scaled is some else 1.0)
         ask = Ask(some.horizon, self.tol, 1.0, level=0.0, enough=leeway)
         probers, scales = self._probers(scaled, context), np.full(len(rough), leeway / self.tol)
         with np.errstate(all="ignore"):
-            planned = self._plans(scaled, probers, context, ask, scaled.points, scales)
+            planned = self._plans(scaled, probers, ask, scaled.points, scales)
         sharp = [restored(plan, units) for plan, _ in planned]
         mixed = [old._replace(proof=new.proof) for old, new in zip(rough, sharp, strict=True)]
         steered = [new._replace(proof=old.proof) for old, new in zip(rough, sharp, strict=True)]
@@ -177,16 +186,12 @@ class NearestPoint(_Options):
         self,
         problem: ex.Reach,
         probers: list[Prober],
-        context: ex.Context,
         ask: Ask,
         x: ex.Array,
         scales: ex.Array,
     ) -> list[tuple[Plan, int]]:
-        asks = [ask._replace(scale=scale) for scale in scales.tolist()]
-        by_target = [
-            together([least_value(each, problem.after, context) for each in asks], x, prober)
-            for prober in probers
-        ]
+        asks = [Ask(*ask[:2], scale, *ask[3:]) for scale in scales.tolist()]
+        by_target = [least_values(asks, problem.after, x, prober) for prober in probers]
         return [
             _plan(min(own, key=lambda each: each.best.upper), own, probers[0])
             for own in zip(*by_target, strict=True)

@@ -102,20 +102,27 @@ class Bounds:
     ) -> Iterator[tuple[NDArray[np.intp], tuple[int, int, int]]]:
         """The rows that share the cells before a stretch and within it, which are as fine."""
         groups: dict[tuple[int, int, int], list[int]] = {}
-        fewest = cache(self.system.fewest_cells)
+        grid = cache(self._grid)
         for row, (a, b) in enumerate(pairs):
-            wanted = max(a.cells, b.cells, fewest(b.time))
-            cells = steps = 1 << (wanted - 1).bit_length()
-            while a is not b and steps > 32 and steps * b.time >= 2 * cells * (b.time - a.time):
-                steps //= 2
-            radians = self.system.varies * self.system.frequency * (b.time - a.time)
-            if cells <= MOST_CELLS and radians <= MOST_SAMPLES:
-                samples = min(max(FEWEST_SAMPLES, 1 << int(radians).bit_length()), steps)
-                groups.setdefault((cells, steps, samples), []).append(row)
+            if key := grid(a.cells, b.cells, a.time, b.time, a is b):
+                groups.setdefault(key, []).append(row)
         for key, rows in groups.items():
             weight = (self.system.octaves + 2) * self.system.n * (key[2] * self.system.varies + 1)
             size = max(NUMBERS // (key[0] * weight), 1)
             yield from ((np.array(rows[k : k + size]), key) for k in range(0, len(rows), size))
+
+    def _grid(
+        self, first: int, second: int, start: float, end: float, single: bool
+    ) -> tuple[int, int, int] | None:
+        """The cells before a stretch and within it, and its samples; None if they are too many."""
+        wanted = max(first, second, self.system.fewest_cells(end))
+        cells = steps = 1 << (wanted - 1).bit_length()
+        while not single and steps > 32 and steps * end >= 2 * cells * (end - start):
+            steps //= 2
+        radians = self.system.varies * self.system.frequency * (end - start)
+        if cells > MOST_CELLS or not radians <= MOST_SAMPLES:
+            return None
+        return cells, steps, min(max(FEWEST_SAMPLES, 1 << int(radians).bit_length()), steps)
 
     def _sweep(
         self, x: Array, v: Array, widths: Array, tail: int, samples: int

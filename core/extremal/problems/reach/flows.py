@@ -21,12 +21,22 @@ MOST_STEPS = 1 << 18
 
 
 def exponential(generators: Array) -> Array:
-    """The steps for a stack of constant generators, each multiplied by its duration already.
+    """The steps for a stack of constant generators, each multiplied by its duration already."""
+    return np.asarray(increments(generators) + np.eye(*generators.shape[-2:]))
+
+
+def doubled(change: Array) -> Array:
+    """The increments over twice the duration."""
+    return np.asarray(2 * change + change[..., : change.shape[-2]] @ change)
+
+
+def increments(generators: Array) -> Array:
+    """The same steps less the identity.
 
     Taylor's series gives exp − I on a short step, which is then doubled; without the I, slow modes
     keep their digits beside fast ones. SciPy's `expm` takes a stack one matrix at a time.
     """
-    n, size = generators.shape[-2:]
+    n = generators.shape[-2]
     norms = np.abs(generators[..., :n]).sum(axis=2).max(axis=1)
     doublings = np.maximum(np.frexp(norms / SHORT)[1], 0)
     X = np.ldexp(generators, -doublings[:, None, None])
@@ -34,9 +44,8 @@ def exponential(generators: Array) -> Array:
     for term in range(TERMS - 1, 0, -1):
         change = (X + X[..., :n] @ change) / term
     for done in range(doublings.max(initial=0)):
-        own = change[doublings > done]
-        change[doublings > done] = 2 * own + own[..., :n] @ own
-    return np.asarray(change + np.eye(n, size))
+        change[doublings > done] = doubled(change[doublings > done])
+    return change
 
 
 def magnus(generator: Callable[[Array], Array], starts: Array, widths: Array, rate: float) -> Array:

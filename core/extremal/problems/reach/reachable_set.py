@@ -17,7 +17,8 @@ from extremal.convex.sets import ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import relative
 from extremal.problems.batch import verdict, worst
-from extremal.problems.reach import verification
+from extremal.problems.reach import game_verification, verification
+from extremal.problems.reach.game import Refutation, Strategy
 from extremal.problems.reach.steering import Plan, Proof, Steering, SteeringResult, Targets
 from extremal.problems.reach.system import Coefficient
 from extremal.problems.reach.target import Target
@@ -41,7 +42,30 @@ class ReachResult(SteeringResult):
     - "lower": against a disturbance, a positive value proves that no feedback can be sure of the
       target. Any other value proves nothing, as the control was told the disturbance in advance.
     - "none": a tube or a union against a disturbance, where neither sign proves anything.
+
+    `outcome` says more in the last two cases.
     """
+    strategies: tuple[Strategy | None, ...] = attrs.field(default=(), repr=False)
+    """Against a disturbance, the feedback that wins from each point, where one was found."""
+    refutations: tuple[Refutation | None, ...] = attrs.field(default=(), repr=False)
+    """Likewise, why a point loses although its value does not show it."""
+
+    @property
+    def outcome(self) -> NDArray[np.str_]:
+        """For each point, "wins", "loses" or "unknown": can feedback be sure of the target?"""
+        wins = (self.bound == "exact") & (self.value <= 0) & self.point_converged
+        if self.caveat and isinstance(self.problem, Reach):
+            wins &= ~self.problem.undecided(self.value, self.terminal)
+        if self.problem.costs:
+            wins &= self.value + self.gap <= 0
+        loses = (self.bound != "none") & (self.value > 0)
+        for decided, evidence in ((wins, self.strategies), (loses, self.refutations)):
+            decided[[row for row, each in enumerate(evidence) if each is not None]] = True
+        return np.where(wins, "wins", np.where(loses, "loses", "unknown"))
+
+    def _facts(self) -> dict[str, object]:
+        counts = zip(*np.unique(self.outcome, return_counts=True), strict=True)
+        return {**super()._facts(), "outcome": {str(word): count for word, count in counts}}
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         return {
@@ -49,6 +73,7 @@ class ReachResult(SteeringResult):
             "gap": self.gap,
             "converged": self.point_converged,
             "bound": np.full(len(self.value), self.bound),
+            "outcome": self.outcome,
             "time": self.times[:, -1],
             "gradient": self.x,
             "first_control": self.control[:, 0],
@@ -140,7 +165,26 @@ class Reach(Steering):
     def join(self, results: Sequence[ReachResult]) -> ReachResult:
         """The result, from those of consecutive pieces of the points."""
         whole = self._joined(results, x_is_control=False)
-        return attrs.evolve(whole, caveat=self._caveat(whole.value, whole.terminal))
+        return attrs.evolve(
+            whole,
+            caveat=self._caveat(whole.value, whole.terminal),
+            strategies=tuple(s for r in results for s in r.strategies or [None] * len(r.value)),
+            refutations=tuple(s for r in results for s in r.refutations or [None] * len(r.value)),
+        )
+
+    def against(self, disturbance: ArrayLike) -> Reach:
+        """The problem in which the disturbance keeps one value, which the control knows."""
+        system = self.system
+        pushed = system.driving(inputs.shaped(disturbance, "disturbance", (system.q,)))
+
+        def affine(time: float) -> Array:
+            return system.at(np.array(time))[:, system.n + system.m :] @ pushed
+
+        A, B, *_ = system.coefficients
+        goal = Minimum(self.costs) if self.costs else self.targets
+        w, after = affine if system.varies else affine(0.0), self.after * self.tube
+        data = A, B, self.controls, goal, self.points, self.horizon
+        return Reach(*data, tube=self.tube, after=after, affine=w)
 
     def answer(
         self, plans: Sequence[Plan], *, tol: float, otherwise: Status = Status.STALLED
@@ -201,7 +245,8 @@ class Reach(Steering):
 
     def evidence(self, result: ReachResult, tol: float, /) -> Iterator[Evidence]:
         """The simulated control against the Hopf formula, at the worst point."""
-        return verification.of_reachable_set(self, result, tol)
+        yield from verification.of_reachable_set(self, result, tol)
+        yield from game_verification.of_outcomes(self, result)
 
     def disagreement(self, result: ReachResult, reference: ReachResult) -> float:
         """The largest difference of values, on the scale of the tolerance."""
@@ -216,6 +261,8 @@ class Reach(Steering):
         for index, each in enumerate(bounds):
             nearest = [
                 min(proof[index], key=lambda probe: abs(probe.time - arrival))
+                if proof[index][1:]
+                else proof[index][0]
                 for proof, arrival in zip(proofs, arrivals.tolist(), strict=True)
             ]
             floor, gradient = each.at(self.points, nearest)
@@ -224,5 +271,7 @@ class Reach(Steering):
         lower, deepest = np.min(floors, axis=0), -max(each.target.depth for each in bounds)
         for row, chain, stretches in self._stretches(proofs):
             covered = chain[0].time <= self.after and chain[-1].time >= self.horizon
-            lower[row] = min([lower[row] if covered else deepest, *(s.least for s in stretches)])
+            if stretches or not covered:
+                least = (stretch.least for stretch in stretches)
+                lower[row] = min([lower[row] if covered else deepest, *least])
         return lower, np.array(gradients)[np.argmin(floors, axis=0), np.arange(len(lower))]

@@ -189,7 +189,11 @@ class Steering(Summarised):
     ) -> Iterator[tuple[int, tuple[Probe, ...], list[Stretch]]]:
         """For each point and target: its row, its probes, and what they prove between them."""
         for index, bounds in enumerate(self.bounds()):
-            chains = [tuple(sorted(proof[index], key=lambda p: p.time)) for proof in proofs]
+            chains = [proof[index] for proof in proofs]
+            if all(len(chain) == 1 for chain in chains):
+                yield from ((row, chain, []) for row, chain in enumerate(chains))
+                continue
+            chains = [tuple(sorted(chain, key=lambda p: p.time)) for chain in chains]
             pairs = [pair for chain in chains for pair in pairwise(chain)]
             rows = [row for row, chain in enumerate(chains) for _ in chain[1:]]
             found = iter(bounds.between(self.points[rows], pairs))

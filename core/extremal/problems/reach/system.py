@@ -16,7 +16,7 @@ from extremal.basics import inputs
 from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON
 from extremal.numerics.sampling import irregular, variation
-from extremal.problems.reach.flows import exponential, magnus
+from extremal.problems.reach.flows import doubled, increments, magnus
 from extremal.protocols import Array
 
 Coefficient: TypeAlias = inputs.Matrix | Callable[[float], ArrayLike]
@@ -146,9 +146,12 @@ class LinearSystem:
             return
         rounding = 4 * EPSILON * widths.sum(axis=1, keepdims=True)
         changes = np.flatnonzero((np.abs(np.diff(widths)) > rounding).any(axis=0)) + 1
-        generator = self.at(np.zeros(1))
+        generator, earlier, change = self.at(np.zeros(1)), np.nan, np.zeros(0)
         for first, last in list(pairwise([0, *changes, widths.shape[1]]))[order]:
-            step = exponential(generator * widths[:, first:last].mean(axis=1)[:, None, None])
+            width = widths[:, first:last].mean(axis=1)[:, None, None]
+            twice = (np.abs(width - 2 * earlier) <= 4 * EPSILON * width).all()  # As a grid widens.
+            change, earlier = doubled(change) if twice else increments(generator * width), width
+            step = change + np.eye(*change.shape[1:])
             yield Run(last - first, step[..., : self.n], step[..., self.n :])
 
     def responses(self, widths: Array) -> tuple[Array, Array]:
@@ -162,8 +165,10 @@ class LinearSystem:
         for count, transition, gain in self.runs(widths, backwards=True):
             own = columns[:, done * size : (done + count) * size]
             own[:, :size] = (Phi @ gain).mT
-            _fill_orbit(own, size, transition.mT)  # Only a constant system repeats a step.
-            Phi, done = Phi @ np.linalg.matrix_power(transition, count), done + count
+            power = _fill_orbit(own, size, transition.mT).mT  # Only a constant system repeats.
+            whole = count > 1 and count.bit_count() == 1
+            Phi = Phi @ (power @ power if whole else np.linalg.matrix_power(transition, count))
+            done += count
         return Phi, columns.reshape(rows, -1, size, self.n).mT
 
     def drive(self, times: Array) -> Array:
@@ -221,14 +226,15 @@ def _grid(cells: int, octaves: int) -> Array:
     return inputs.frozen(np.cumsum(np.append(0.0, widths)))
 
 
-def _fill_orbit(orbit: Array, known: int, transition: Array) -> None:
-    """Continue the first `known` row vectors by powers of the transition, doubling each time."""
+def _fill_orbit(orbit: Array, known: int, transition: Array) -> Array:
+    """Continue the first `known` row vectors by doubling powers of the transition; gives the last."""
     while known < orbit.shape[1]:
         more = min(known, orbit.shape[1] - known)
         np.matmul(orbit[:, :more], transition, out=orbit[:, known : known + more])
         known += more
         if known < orbit.shape[1]:
             transition = transition @ transition
+    return transition
 
 
 def read_drive(value: object, name: str, n: int) -> Array:

@@ -54,6 +54,16 @@ def of_reachable_set(problem: Reach, result: ReachResult, tol: float) -> Iterato
     yield from found
 
 
+def lower_bounds(problem: Reach, result: ReachResult) -> Array:
+    """What the result's probes prove of each point, with our own error held against them."""
+    count = len(problem.points)
+    try:
+        judge = _Judge(problem, result, result.tolerance, whole=True)
+    except Unresolved:
+        return np.full(count, -np.inf)
+    return judge.least(np.full(count, problem.after), np.full(count, problem.horizon), strict=True)
+
+
 def _of_values(
     judge: _Judge, problem: Reach, result: ReachResult, tol: float
 ) -> Iterator[Evidence]:
