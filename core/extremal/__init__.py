@@ -21,6 +21,7 @@ from extremal.convex.functions import (
     Support,
     Traits,
 )
+from extremal.convex.gauges import Gauge, WulffShape
 from extremal.convex.polyhedra import HalfSpace, Polyhedron
 from extremal.convex.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
 from extremal.convex.space import Space
@@ -74,6 +75,7 @@ __all__ += ["HalfSquaredNorm", "Norm", "Quadratic", "QuadraticNorm"]
 __all__ += ["Conjugate", "Minimum", "Negated", "Scaled", "Shifted"]
 __all__ += ["Ball", "Box", "ConvexSet", "Ellipsoid", "HalfSpace", "Polyhedron"]
 __all__ += ["Simplex", "SpectralBall", "Spectraplex"]
+__all__ += ["Gauge", "WulffShape"]
 __all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJacobiResult"]
 __all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
 __all__ += ["OutputBounds", "OutputBoundsResult"]

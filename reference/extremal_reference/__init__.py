@@ -17,6 +17,8 @@ Kind: TypeAlias = Literal["solver", "oracle", "prox", "projection"]
 TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("projection", SETS, "projection:Projection", "by definition"),
     ("prox", FUNCTIONS, "prox:Prox", "by definition"),
+    ("projection", "WulffShape", "gauges:Wulff", "bisection on the multiplier of the normal"),
+    ("prox", "Gauge", "gauges:Prox", "bisection on the multiple of the set"),
     ("solver", "Conic", "conic:Barrier", "a barrier method on the exact cones, and branching"),
     ("solver", LIFT, "lifts:Lifts", "the mean's iteration, in dense matrices"),
     ("oracle", "Smooth", "descent:Oracle", "differences of the given gradient"),
@@ -36,6 +38,7 @@ TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("solver", PULSES, "pulses:Newton", "a damped Newton method on the dense Hessian"),
     ("solver", "Reach", "reach:Reach", "a fixed grid, and a hull of end states"),
     ("solver", "MinimumTime", "reach:MinimumTime", "the same, with bisection in time"),
+    ("solver", "OutputBounds", "outputs:Bounds", "every response on a fixed grid"),
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import extremal as ex
 from extremal.kit.options import Count, Positive, checked
 from extremal_reference.batches import outcome
+from extremal_reference.gauges import in_any_norm
 from extremal_reference.prox import judge, prox
 from extremal_reference.roots import least, length
 
@@ -161,7 +162,13 @@ class Closest:
 
     tol: Positive = 1e-9
 
+    def decline(self, problem: ex.ClosestPoint) -> str | None:
+        bounded = all(C.bounded for C in problem.sets) and not problem.signed
+        return None if problem.plain or bounded else "in another norm it stays outside bounded sets"
+
     def solve(self, problem: ex.ClosestPoint, context: ex.Context) -> ex.ClosestPointResult:
+        if not problem.plain:
+            return in_any_norm(problem, self.tol, context)
         z = problem.points
         maps = [context.projection(C, judge(context, "projection", C)) for C in problem.sets]
         candidates = np.array([f(z) if len(z) else z for f in maps])

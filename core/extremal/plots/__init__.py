@@ -3,8 +3,9 @@
 from extremal.plots.feedback import convergence, landscape
 from extremal.plots.hopf import level_sets
 from extremal.plots.maxplus import value_slice
+from extremal.plots.outputs import envelopes, flowpipe
 from extremal.plots.pulses import pulse
-from extremal.plots.reach import reachable_set, trajectories
+from extremal.plots.reach import outcomes, reachable_set, trajectories
 
 __all__ = ["convergence", "landscape", "level_sets", "pulse", "reachable_set", "trajectories"]
-__all__ += ["value_slice"]
+__all__ += ["envelopes", "flowpipe", "outcomes", "value_slice"]

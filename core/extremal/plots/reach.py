@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TOLERANCE = 1e-3
+OUTCOMES = {"wins": "tab:blue", "unknown": "tab:orange", "loses": "0.9"}
 
 
 def reachable_set(
@@ -47,8 +48,36 @@ def reachable_set(
         grid.draw(ax, values, "minimum time", levels)
         return ax
     # Inside most targets the distance is flat, and the edge of a plateau is no level line.
-    grid.draw(ax, np.where(values == 0, -np.finfo(float).tiny, values), "distance", levels)
+    values = np.where(values == 0, -np.finfo(float).tiny, values)
+    grid.draw(ax, values, "terminal cost" if problem.costs else "distance", levels)
     ax.set_title(f"{'within' if problem.tube else 'at'} t = {problem.horizon:g}")
+    return ax
+
+
+def outcomes(
+    problem: Reach,
+    *,
+    limits: ArrayLike = (-10, 10),
+    plane: tuple[int, int] = (0, 1),
+    through: ArrayLike = 0.0,
+    resolution: int = 40,
+    ax: Axes | None = None,
+    using: Mapping[str, object] | None = None,
+    registry: Registry | None = None,
+) -> Axes:
+    """Colour the starts of a plane by their `outcome`. The arguments are those of `level_sets`."""
+    inputs.instance(problem, Reach, "problem")
+    grid = Plane(problem.system.n, plane, limits, through, resolution)
+    ax = axes_or_new(ax)
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    result = solve(problem.at(grid.points), tol=TOLERANCE, using=using, registry=registry)
+    kinds = np.argmax(result.outcome[:, None] == list(OUTCOMES), axis=1)
+    colours = ListedColormap(list(OUTCOMES.values()))
+    ax.pcolormesh(*grid.grid, kinds.reshape(grid.grid[0].shape), cmap=colours, vmin=0, vmax=2)
+    ax.legend(handles=[Patch(color=colour, label=word) for word, colour in OUTCOMES.items()])
+    ax.set(xlabel=f"x[{grid.coordinates[0]}]", ylabel=f"x[{grid.coordinates[1]}]")
     return ax
 
 

@@ -14,14 +14,16 @@ _SOLVERS = {
     ],
     "ClosestPoint": [
         ("projection", "closest_point:Direct", 100, "projects on each set"),
+        ("any-norm", "any_norm:AnyNorm", 80, "the Hopf formula outside, and the way out inside"),
         ("level-set", "closest_point:LevelSet", 50, "Newton's method on a front's arrival time"),
     ],
 }
 IMPLEMENTATIONS = Implementation.table(__name__, "solver", _SOLVERS)
 
-__all__ = ["Cvxpy", "Direct", "LevelSet", "PrimalDual", "SplitBregman", "Stretch"]
+__all__ = ["AnyNorm", "Cvxpy", "Direct", "LevelSet", "PrimalDual", "SplitBregman", "Stretch"]
 
 if TYPE_CHECKING:
+    from extremal_plugins.hopf.any_norm import AnyNorm
     from extremal_plugins.hopf.closest_point import Direct, LevelSet
     from extremal_plugins.hopf.conic import Cvxpy
     from extremal_plugins.hopf.solvers import PrimalDual, SplitBregman

@@ -19,6 +19,9 @@ class Direct:
 
     tol: Positive = 1e-9
 
+    def decline(self, problem: ex.ClosestPoint) -> str | None:
+        return None if problem.plain else "it finds Euclidean distances, from outside"
+
     def solve(self, problem: ex.ClosestPoint, context: ex.Context) -> ex.ClosestPointResult:
         projections = [context.projection(convex_set) for convex_set in problem.sets]
         context.check_choices()
@@ -88,6 +91,8 @@ class LevelSet:
     max_iter: Count = 50
 
     def decline(self, problem: ex.ClosestPoint) -> str | None:
+        if not problem.plain:
+            return "it finds Euclidean distances, from outside"
         return None if all(map(_gauge, problem.sets)) else "it takes balls, ellipsoids and cubes"
 
     def solve(self, problem: ex.ClosestPoint, context: ex.Context) -> ex.ClosestPointResult:

@@ -25,6 +25,7 @@ _PROJECTIONS = {
     ],
     "HalfSpace": [("closed-form", "polyhedra:Drop", 100, "drops a perpendicular")],
     "Polyhedron": [("active-set", "polyhedra:ActiveSet", 100, "least-distance programming")],
+    "WulffShape": [("normal", "wulff:OnWulffShape", 100, "from the normal that faces the point")],
     "SpectralBall": [("svd", "spectral:ClipSingularValues", 100, "clips the singular values")],
     "Spectraplex": [
         ("eigenvalues", "spectral:ProjectEigenvalues", 100, "projects them on the simplex")
@@ -43,6 +44,7 @@ __all__ = [
     "Median",
     "Michelot",
     "Newton",
+    "OnWulffShape",
     "ProjectEigenvalues",
     "Sort",
 ]
@@ -55,5 +57,6 @@ if TYPE_CHECKING:
     from extremal_plugins.projection.powers import BallNewton
     from extremal_plugins.projection.simplex import Median, Michelot, Sort
     from extremal_plugins.projection.spectral import ClipSingularValues, ProjectEigenvalues
+    from extremal_plugins.projection.wulff import OnWulffShape
 else:
     __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -13,6 +13,7 @@ _PROXES = {
     "Conjugate Scaled Shifted": [
         ("calculus", "calculus:OfComposite", 100, "from the prox of the function inside")
     ],
+    "Gauge": [("root", "gauge:OfGauge", 100, "projections on multiples of the set")],
     "Quadratic": [("closed-form", "quadratic:Diagonalised", 100, "in the basis of eigenvectors")],
     "HalfSquaredNorm": [
         ("closed-form", "quadratic:Isotropic", 100, "for p = 2"),
@@ -32,6 +33,7 @@ __all__ = [
     "Michelot",
     "Newton",
     "OfComposite",
+    "OfGauge",
     "OfIndicator",
     "OfSupport",
     "PowerNewton",
@@ -40,6 +42,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from extremal_plugins.prox.calculus import OfComposite, OfIndicator, OfSupport
+    from extremal_plugins.prox.gauge import OfGauge
     from extremal_plugins.prox.half_squares import Michelot, PowerNewton, Sort
     from extremal_plugins.prox.newton import Newton
     from extremal_plugins.prox.quadratic import Diagonalised, Isotropic

@@ -22,6 +22,7 @@ _SOURCES = {
     "extremal:GatePulse": "pulses:gates",
     "extremal:Reach": "reach:reachable_sets",
     "extremal:MinimumTime": "reach:arrivals",
+    "extremal:OutputBounds": "reach:outputs",
 }
 SAMPLES = [
     Samples(accepts=cls, target=f"{__name__}.{at}", requires=("cvxpy",) * at.startswith("conic"))

@@ -24,6 +24,8 @@ def sets(rng: np.random.Generator) -> dict[str, ex.ConvexSet]:
         "half-space": ex.HalfSpace(center, 0.3),
         "polyhedron": ex.Polyhedron(rng.normal(size=(9, 4)), rng.uniform(0.2, 1, 9)),
         "pyramid": ex.Polyhedron(corners, np.ones(5)),
+        "wulff-shape": ex.WulffShape(4 * np.eye(3) + 1),
+        "sharpest-wulff-shape": ex.WulffShape(np.diag([1e-3, 1e-3, 1.5e-3, 2e-3])),
         "spectral-ball": ex.SpectralBall(),
         "spectraplex": ex.Spectraplex(),
     }

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from extremal.basics import inputs
 from extremal.basics.summary import Summarised
+from extremal.convex.functions import Function, Norm
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import (
@@ -20,19 +23,28 @@ from extremal.problems.batch import (
     verdict,
     worst,
 )
-from extremal.problems.hopf import verification
+from extremal.problems.hopf import distance_verification, verification
+from extremal.problems.hopf.distances import Metric, read_norm
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
+
+BEYOND = 1e-10
+"""The step past a point of the boundary, relative to its size, that must leave every set."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class ClosestPointResult(BatchResult):
-    """The closest points in `x`. The true distance lies in [value − gap, value]."""
+    """The closest points in `x`. The true distance lies in [|value| − gap, |value|]."""
 
     nearest: NDArray[np.intp]
     """For each point, the index of the set that holds its closest point."""
     candidates: Array = attrs.field(repr=False)
     """The closest point in each set, with shape (sets, points, n). It shows that none is nearer."""
+    normals: Array | None = attrs.field(default=None, repr=False)
+    """Likewise, the normal of a half-space that holds the set; by default point − candidate.
+
+    For a signed distance from inside, it is a direction in which `x` leaves the union.
+    """
 
     def table(self) -> dict[str, NDArray[np.generic]]:
         return {
@@ -46,32 +58,92 @@ class ClosestPointResult(BatchResult):
 
 @attrs.frozen(init=False, eq=False)
 class ClosestPoint(Summarised):
-    """For each row of `points`, the nearest point of a union of sets, in the Euclidean norm."""
+    """For each row of `points`, the nearest point of a union of sets.
+
+    Args:
+        sets: A convex set, or a list of them.
+        norm: The distance is norm(point − closest). It is a `Norm`, a `QuadraticNorm`, a `Gauge` or
+            the like, or just the p of a p-norm. By default it is Euclidean.
+        signed: From inside, give the nearest point of the boundary, and a negative distance.
+
+    >>> import extremal as ex
+    >>> walk = ex.ClosestPoint(ex.Box(0, 2), [[3, 4], [1, 0.5]], norm=ex.Norm(1), signed=True)
+    >>> ex.solve(walk).value.round(6)
+    array([ 3. , -0.5])
+    """
 
     sets: tuple[ConvexSet, ...]
     points: Array
+    norm: Function | None
+    signed: bool
 
-    def __init__(self, sets: ConvexSet | Sequence[ConvexSet], points: ArrayLike) -> None:
-        union = read_union(sets, "sets")
-        self.__attrs_init__(union, read_points(points, (each.space for each in union)))
+    def __init__(
+        self,
+        sets: ConvexSet | Sequence[ConvexSet],
+        points: ArrayLike,
+        *,
+        norm: Function | float | None = None,
+        signed: bool = False,
+    ) -> None:
+        union, N = read_union(sets, "sets"), read_norm(norm)
+        rows = read_points(points, (each.space for each in (*union, N) if each is not None))
+        self.__attrs_init__(union, rows, N, inputs.flag(signed, "signed"))
+        if self.metric.exponent is None:
+            self.metric.check()
 
     result_type = ClosestPointResult
 
+    @property
+    def metric(self) -> Metric:
+        """For solvers: the norm, with its dual."""
+        return Metric(Norm(2) if self.norm is None else self.norm, self.points.shape[1])
+
+    @property
+    def plain(self) -> bool:
+        """Whether the distance is Euclidean and not signed, so that projections give it."""
+        return self.metric.exponent == 2 and not self.signed
+
     def take(self, rows: ArrayLike) -> ClosestPoint:
         """The same sets with some of the points."""
-        return ClosestPoint(self.sets, self.points[np.asarray(rows)])
+        other = copy.copy(self)
+        object.__setattr__(other, "points", read_points(self.points[np.asarray(rows)], ()))
+        return other
 
     def join(self, results: Sequence[ClosestPointResult]) -> ClosestPointResult:
         """The result, from those of consecutive pieces of the points."""
-        return joined(results, candidates=np.concatenate([r.candidates for r in results], axis=1))
+        normals = [result.normals for result in results if result.normals is not None]
+        return joined(
+            results,
+            candidates=np.concatenate([result.candidates for result in results], axis=1),
+            normals=np.concatenate(normals, axis=1) if len(normals) == len(results) else None,
+        )
+
+    def leaves(self, z: Array, x: Array, directions: Array) -> NDArray[np.bool_]:
+        """For solvers: whether a tiny step along each direction takes x, found for z, out of all sets."""
+        unit = np.nan_to_num(relative(directions, norm(directions)[:, None]))
+        reach = [np.abs(C.support(s * unit)) for C in self.sets if C.bounded for s in (1, -1)]
+        size = norm(z) + norm(x) + 1e-4 * np.max([np.full(len(x), 1e-100), *reach], axis=0)
+        past = x + BEYOND * size[:, None] * unit
+        return np.asarray(np.min([C.excess(past) for C in self.sets], axis=0) > 0)
 
     def answer(
-        self, candidates: Array, *, tol: float, otherwise: Status = Status.STALLED
+        self,
+        candidates: Array,
+        normals: Array | None = None,
+        depths: Array | None = None,
+        *,
+        tol: float,
+        otherwise: Status = Status.STALLED,
     ) -> ClosestPointResult:
         """For solvers: the result that the closest point in each set proves.
 
-        The tolerance is relative to ‖point‖ + ‖closest point‖, on which rounding acts.
+        `normals` are as in the result, and `depths` are lower bounds for the points inside. The
+        tolerance is relative to ‖point‖ + ‖closest point‖, on which rounding acts.
         """
+        if not self.plain:
+            normals = self.points - candidates if normals is None else normals
+            with np.errstate(all="ignore"):
+                return self._measured(candidates, normals, depths, tol, otherwise)
         upper, lower, excess = np.empty((3, *candidates.shape[:2]))
         with np.errstate(all="ignore"):
             for index, convex_set in enumerate(self.sets):
@@ -96,8 +168,37 @@ class ClosestPoint(Summarised):
             **verdict(distance, errors, tol, otherwise),
         )
 
+    def _measured(
+        self, candidates: Array, normals: Array, depths: Array | None, tol: float, otherwise: Status
+    ) -> ClosestPointResult:
+        """In any norm, the distance to the half-space ⟨v, y⟩ ≤ σ(v) is the margin over N°(v)."""
+        z, metric = self.points, self.metric
+        upper, lower, excess = np.empty((3, *candidates.shape[:2]))
+        for index, (C, near, v) in enumerate(zip(self.sets, candidates, normals, strict=True)):
+            margin = np.vecdot(v, z) - C.support(v)
+            upper[index], excess[index] = metric.function.value(z - near), C.excess(near)
+            lower[index] = np.where(margin > 0, margin / metric.dual(v), 0.0)
+        allowed = np.where(excess <= MEMBERSHIP, upper, np.inf)
+        chosen = (nearest := np.argmin(allowed, axis=0)), np.arange(len(z))
+        closest, distance, least = candidates[chosen], upper[chosen], lower.min(axis=0)
+        inside = self.signed & (np.min([C.excess(z) for C in self.sets], axis=0) <= 0)
+        least[inside] = 0.0 if depths is None else depths[inside]
+        least[inside & ~self.leaves(z, closest, normals[chosen])] = -np.inf
+        gap = np.maximum(allowed[chosen] - least, 0.0)
+        return ClosestPointResult(
+            x=closest,
+            value=np.where(inside, 0 - distance, distance),
+            nearest=nearest,
+            candidates=candidates,
+            normals=normals,
+            gap=gap,
+            **verdict(distance, relative(gap, self._size(closest)), tol, otherwise),
+        )
+
     def evidence(self, result: ClosestPointResult, tol: float, /) -> Iterator[Evidence]:
         """The closest point lies in its set, and a half-space keeps each set at least as far."""
+        if not self.plain or result.normals is not None:
+            return distance_verification.of_distances(self, result, tol)
         return verification.of_closest_points(self, result, tol)
 
     def disagreement(self, result: ClosestPointResult, reference: ClosestPointResult) -> float:
@@ -105,4 +206,5 @@ class ClosestPoint(Summarised):
         return worst(relative(np.abs(result.value - reference.value), self._size(reference.x)))
 
     def _size(self, closest: Array) -> Array:
-        return norm(self.points) + norm(closest)
+        N = self.metric.function
+        return N.value(self.points) + N.value(-closest)

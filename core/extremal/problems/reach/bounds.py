@@ -82,7 +82,9 @@ class Bounds:
         ).reshape(-1, 3)
         spans = np.array([(a.time, b.time) for a, b in pairs])
         for rows, (cells, steps, samples) in self._groups(pairs):
-            v = np.stack([self._directions(side, rows) for side in zip(*pairs, strict=True)], axis=1)
+            v = np.stack(
+                [self._directions(side, rows) for side in zip(*pairs, strict=True)], axis=1
+            )
             start, end = spans[rows, :1], spans[rows, 1:]
             tail = (end - start) * self.system.widths(steps)[::-1]
             head = start * self.system.widths(cells)[::-1]

@@ -47,7 +47,9 @@ class Cost:
             y = prox(y + step * unit * v, step * unit)
         # Where the supremum is not attained, the slope that is left shows it.
         left = norm(prox(y + unit * v, unit) - y) / unit[:, 0]
-        return np.asarray(np.sum(v * y, axis=1) - self.function.value(y) + left * (norm(y) + length))
+        return np.asarray(
+            np.sum(v * y, axis=1) - self.function.value(y) + left * (norm(y) + length)
+        )
 
     def scale(self, x: Array) -> Array:
         """What tolerances refer to: |J| at each row, and a little of its changes nearby."""

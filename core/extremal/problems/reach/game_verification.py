@@ -48,7 +48,11 @@ def _of_claims(problem: Reach, result: ReachResult) -> Iterator[Evidence]:
         yield from _of_strategy(problem.take(rows), strategy)
     for refutation, rows in _distinct(result.refutations):
         own = problem.take(rows)
-        lost = _in_planes(own, refutation) if isinstance(refutation, Planes) else _blown(own, refutation)
+        lost = (
+            _in_planes(own, refutation)
+            if isinstance(refutation, Planes)
+            else _blown(own, refutation)
+        )
         yield Evidence("starts that are said to lose, and are not refuted", np.sum(~lost), 0)
 
 
@@ -61,22 +65,33 @@ def _flow(system: LinearSystem, times: Array) -> tuple[Array, Array]:
     """Φ(T, t) at the times, and ∫Φ·[B E w] over the parts of each cell: (cells, parts, n, ·)."""
     from scipy.integrate import solve_ivp
 
-    n, cuts = system.n, np.interp(np.arange(SAMPLES * len(times) - SAMPLES + 1) / SAMPLES, range(len(times)), times)
+    n, cuts = (
+        system.n,
+        np.interp(
+            np.arange(SAMPLES * len(times) - SAMPLES + 1) / SAMPLES, range(len(times)), times
+        ),
+    )
     start, scales = np.eye(*system.at(times[0]).shape), np.abs(system.at(times)).max(axis=(0, 1))
     scales = np.append(np.ones(n), scales[n:] * times[-1] + 1e-300)
     found = np.tile(start, (len(cuts), 1, 1))
     if times[-1]:
-        found = solve_ivp(
-            lambda t, Y: -(Y.reshape(n, -1)[:, :n] @ system.at(np.array(t))).ravel(),
-            (times[-1], 0.0),
-            start.ravel(),
-            "LSODA" if system.octaves > 6 else "DOP853",
-            dense_output=True,
-            rtol=1e-11,
-            atol=np.tile(1e-16 * scales, n),
-            max_step=1 / system.variation if system.variation else np.inf,
-        ).sol(cuts).T.reshape(len(cuts), n, -1)
-    return found[::SAMPLES, :, :n], -np.diff(found[..., n:], axis=0).reshape(len(times) - 1, SAMPLES, n, -1)
+        found = (
+            solve_ivp(
+                lambda t, Y: -(Y.reshape(n, -1)[:, :n] @ system.at(np.array(t))).ravel(),
+                (times[-1], 0.0),
+                start.ravel(),
+                "LSODA" if system.octaves > 6 else "DOP853",
+                dense_output=True,
+                rtol=1e-11,
+                atol=np.tile(1e-16 * scales, n),
+                max_step=1 / system.variation if system.variation else np.inf,
+            )
+            .sol(cuts)
+            .T.reshape(len(cuts), n, -1)
+        )
+    return found[::SAMPLES, :, :n], -np.diff(found[..., n:], axis=0).reshape(
+        len(times) - 1, SAMPLES, n, -1
+    )
 
 
 def _of_strategy(problem: Reach, strategy: Strategy) -> Iterator[Evidence]:
@@ -111,7 +126,9 @@ def _of_strategy(problem: Reach, strategy: Strategy) -> Iterator[Evidence]:
             (strategy.offsets, offsets),
         )
     ]
-    yield Evidence("relative error of the strategy's flow", max(errors) + (not whole), 10 * ACCURACY)
+    yield Evidence(
+        "relative error of the strategy's flow", max(errors) + (not whole), 10 * ACCURACY
+    )
     beyond = [relative(supports[-1] - C.support(v), size).max() for C in problem.targets]
     yield Evidence("excess of the last set over the target", min(beyond, default=np.inf), ACCURACY)
     corners = np.sign(rng.normal(size=(DIRECTIONS, m)) @ strategy.moves.T) @ strategy.moves
@@ -148,7 +165,9 @@ def _in_planes(problem: Reach, planes: Planes) -> np.typing.NDArray[np.bool_]:
         for pushes, gusts in zip(G[::-1], H[::-1], strict=True):
             helped = U.support((-v @ pushes).reshape(-1, system.m)).reshape(SAMPLES, -1).sum(axis=0)
             heights = _tight(heights + helped - D.support(v @ gusts.sum(axis=0)), angles)
-            if (heights + np.roll(heights, count // 2) < -ACCURACY * norm(v * np.abs(z).max(0))).any():
+            if (
+                heights + np.roll(heights, count // 2) < -ACCURACY * norm(v * np.abs(z).max(0))
+            ).any():
                 return ~lost
         lost |= (z @ v.T > heights).any(axis=1)
     return lost
@@ -159,19 +178,30 @@ def _tight(heights: Array, angles: Array) -> Array:
     kept = np.flatnonzero(np.isfinite(heights))
 
     def corner(before: Array, after: Array, middle: Array) -> Array:
-        a, b = (angles[middle] - angles[before]) % (2 * np.pi), (angles[after] - angles[middle]) % (2 * np.pi)
+        a, b = (
+            (angles[middle] - angles[before]) % (2 * np.pi),
+            (angles[after] - angles[middle]) % (2 * np.pi),
+        )
         mixed = (heights[before] * np.sin(b) + heights[after] * np.sin(a)) / np.sin(a + b)
         return np.where((a + b > 0) & (a + b < np.pi - 1e-9), mixed, np.inf)
 
     tight = heights.copy()
     while len(kept) > 2:
-        cut = corner(np.roll(kept, 1), np.roll(kept, -1), kept) < heights[kept] - 1e-13 * np.abs(heights[kept])
+        cut = corner(np.roll(kept, 1), np.roll(kept, -1), kept) < heights[kept] - 1e-13 * np.abs(
+            heights[kept]
+        )
         if not cut.any() or cut.all():
             break
-        if np.diff(np.append(angles[kept[~cut]], angles[kept[~cut][0]] + 2 * np.pi)).max() >= np.pi > np.diff(np.append(angles[kept], angles[kept[0]] + 2 * np.pi)).max():
+        if (
+            np.diff(np.append(angles[kept[~cut]], angles[kept[~cut][0]] + 2 * np.pi)).max()
+            >= np.pi
+            > np.diff(np.append(angles[kept], angles[kept[0]] + 2 * np.pi)).max()
+        ):
             return np.full_like(heights, -np.inf)  # Only an empty polygon opens up in this way.
         kept = kept[~cut]
     if len(kept):
         place = np.searchsorted(kept, np.arange(len(heights)))
-        tight = np.minimum(tight, corner(kept[place - 1], kept[place % len(kept)], np.arange(len(heights))))
+        tight = np.minimum(
+            tight, corner(kept[place - 1], kept[place % len(kept)], np.arange(len(heights)))
+        )
     return tight

@@ -112,7 +112,9 @@ class Steering(Summarised):
         fields = {
             "system": system,
             "controls": read_bounded(controls, "controls", system.m),
-            "disturbances": None if E is None else read_bounded(disturbances, "disturbances", system.q),
+            "disturbances": None
+            if E is None
+            else read_bounded(disturbances, "disturbances", system.q),
             "targets": targets,
             "costs": costs,
             "points": read_points(points, [Space((system.n,))]),

@@ -64,7 +64,9 @@ class LinearSystem:
     octaves: int = attrs.field(init=False)
     """How often the cells of a grid halve towards its end, to resolve modes that decay fast."""
 
-    def __init__(self, A: object, B: object, E: object, horizon: float, affine: object = None) -> None:
+    def __init__(
+        self, A: object, B: object, E: object, horizon: float, affine: object = None
+    ) -> None:
         optional = {"E": E, "affine": affine}
         given = {"A": A, "B": B, **{k: v for k, v in optional.items() if v is not None}}
         first = {name: value(0.0) if callable(value) else value for name, value in given.items()}

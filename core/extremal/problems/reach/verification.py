@@ -23,7 +23,15 @@ from extremal.numerics.linalg import norm, relative
 from extremal.numerics.sampling import irregular
 from extremal.problems.batch import SLACK
 from extremal.problems.evidence import DOUBT, at_most, claims, same_problem
-from extremal.problems.reach.definitions import Goal, conjugate, depth, directions, goals, level, scale
+from extremal.problems.reach.definitions import (
+    Goal,
+    conjugate,
+    depth,
+    directions,
+    goals,
+    level,
+    scale,
+)
 from extremal.problems.reach.responses import Constant, Index, Response, Unresolved, Varying
 from extremal.protocols import Array
 from extremal.result import Evidence

@@ -31,10 +31,15 @@ def cells_of(problem: ex.Reach, time: float, count: int) -> Cells:
     system, inputs = problem.system, problem.system.m + problem.system.q
     Phi, G = system.responses(np.repeat(time * system.widths(count) / 4, 4)[None])
     a, b, c, d = (G[0, ::-1][k::4] for k in range(4))
-    means, remainders = a + b + c + d, MARGIN * (np.abs(a - b - c + d) + np.abs(a - d + 3 * (c - b)))
+    means, remainders = (
+        a + b + c + d,
+        MARGIN * (np.abs(a - b - c + d) + np.abs(a - d + 3 * (c - b))),
+    )
     offsets = np.cumsum(np.pad(means[..., inputs:].sum(axis=2), ((0, 1), (0, 0)))[::-1], 0)[::-1]
     parts = (each[..., :inputs] for each in (means, c + d - a - b, remainders))
-    return Cells(time * system.nodes(count), *parts, offsets, problem.points @ Phi[0].T + offsets[0])
+    return Cells(
+        time * system.nodes(count), *parts, offsets, problem.points @ Phi[0].T + offsets[0]
+    )
 
 
 def box_of(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array]:

@@ -90,7 +90,9 @@ def decided(
             # Only in the plane, and for one time, do both sides tend to the true set.
             if len(game.open) == before and (system.n > 2 or problem.tube) and count > FEWEST_CELLS:
                 break
-            count = count * REFINEMENT if count == most_cells else min(count * REFINEMENT, most_cells)
+            count = (
+                count * REFINEMENT if count == most_cells else min(count * REFINEMENT, most_cells)
+            )
             times = times[::2]
     except KeyboardInterrupt:
         context.halt(ex.Status.INTERRUPTED)

@@ -5,6 +5,8 @@ and of the target, which shrink by as much. The cell's own controls then add new
 combination is taken, and in the plane that is the exact difference of the two sets.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -18,6 +20,8 @@ from extremal_plugins.reach.games.zonotopes import around, inside
 RESERVE = 1e-5
 """The share of the target that is kept for the errors of the linear programs and of the flow."""
 DEPLETED = 1e-12
+PARALLEL = 1e-9
+"""Two generators at a smaller angle are left to the linear program."""
 
 
 def strategy_for(
@@ -28,7 +32,9 @@ def strategy_for(
     assert problem.disturbances is not None
     far = 2 * (np.abs(cells.ends).max(axis=0) + sweep(problem, cells))
     K = inside(target, far, context.projection(target, role="target"))
-    U = inside(problem.controls, np.full(m, np.inf), context.projection(problem.controls, role="controls"))
+    U = inside(
+        problem.controls, np.full(m, np.inf), context.projection(problem.controls, role="controls")
+    )
     D = around(problem.disturbances, system.q)
     G, H = cells.means[..., :m], cells.means[..., m:]
     units = np.abs(K.generators).sum(axis=0)
@@ -66,9 +72,11 @@ def strategy_for(
 
 def _subtract(generators: ex.Array, left: ex.Array, push: ex.Array, allowed: float) -> bool:
     """Shrink the shares that are `left`, to make room for ±push up to an error that is allowed."""
-    size, lengths = float(kit.norm(push)), kit.norm(generators)
-    if size <= allowed:
+    if (size := math.hypot(*push)) <= allowed:
         return True
+    if len(push) == 2 and _subtract_in_plane(generators, left, push):
+        return True
+    lengths = kit.norm(generators)
     used = np.flatnonzero((left > DEPLETED) & (lengths > 0))
     if not len(used) or not np.isfinite(size + lengths.sum()):
         return False
@@ -84,6 +92,25 @@ def _subtract(generators: ex.Array, left: ex.Array, push: ex.Array, allowed: flo
     taken = np.clip(np.subtract(*np.split(found.x, 2)), -most, most) * size
     left[used] = np.maximum(left[used] - np.abs(taken) / lengths[used], 0.0)
     return bool(np.abs(columns @ taken - push).max() <= allowed)
+
+
+def _subtract_in_plane(generators: ex.Array, left: ex.Array, push: ex.Array) -> bool:
+    """The same without a program: the generators next to the push in angle are used up in turn."""
+    across, along = generators @ [-push[1], push[0]], generators @ push
+    angles, rest, shares = np.arctan2(across, along) % np.pi, 1.0, left.copy()
+    usable = generators.any(axis=1)
+    while len(used := np.flatnonzero(usable & (shares > DEPLETED))):
+        i, j = used[angles[used].argmin()], used[angles[used].argmax()]
+        area = along[i] * across[j] - along[j] * across[i]
+        if not abs(area) > PARALLEL * abs(along[i] * along[j]):
+            break
+        rates = np.abs([across[j], across[i]]) * (push @ push / abs(area))
+        part = min(rest, float(np.min(shares[[i, j]] / rates)))
+        shares[[i, j]] = np.maximum(shares[[i, j]] - part * rates, 0.0)
+        if (rest := rest - part) <= 0:
+            left[:] = shares
+            return True
+    return False
 
 
 def winners(strategy: Strategy, points: ex.Array, context: ex.Context) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ import extremal as ex
 from extremal import kit
 from extremal_plugins.reach.games.cells import box_of
 
-INNER_SIDES, OUTER_SIDES = 64, 6
+INNER_SIDES, OUTER_SIDES = 64, 16
 """The generators of a polygon. Each of the disturbance's costs a linear program in every cell."""
 VERTICES = 10
 """Up to this dimension, every vertex of a box is tested for membership."""

@@ -87,7 +87,9 @@ class ConstantOutput:
         # From the start of its panel to each time. The cells that skip panels are not used.
         pieces = self._pieces(cuts, slack / 2)
         total = np.append(0.0, np.cumsum(np.bincount(pieces.cell, pieces.most)))
-        within = total[np.searchsorted(cuts, times)] - total[np.searchsorted(cuts, self.edges[panel])]
+        within = (
+            total[np.searchsorted(cuts, times)] - total[np.searchsorted(cuts, self.edges[panel])]
+        )
         free = np.concatenate([self._sets.starts.support(each) for each in self._costates(times)])
         return np.asarray(free + self._before[slack][panel] + within)
 

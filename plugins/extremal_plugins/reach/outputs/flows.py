@@ -60,7 +60,9 @@ class Marching:
     def __init__(self, F: Operator, rate: float, horizon: float, context: ex.Context) -> None:
         n, self._F, self._context = F.shape[0], F, context
         if not rate * horizon / ANGLE <= min(MOST_PANELS, MOST_NUMBERS / n):
-            raise Unproven(f"the fastest rate times the horizon, {rate * horizon:.3g}, is too large")
+            raise Unproven(
+                f"the fastest rate times the horizon, {rate * horizon:.3g}, is too large"
+            )
         count = max(math.ceil(rate * horizon / ANGLE), FEWEST_PANELS)
         self._edges, self._width = np.linspace(0, horizon, count + 1), horizon / count
         # The matrix of a step costs as much as n steps of one vector, in far fewer calls.

@@ -57,8 +57,12 @@ class SupportFunction:
         overflow = any(isinstance(error, _Overflow) for error in search.failures)
         reason = context.halted or (ex.Status.NON_FINITE if overflow else ex.Status.STALLED)
         result = problem.answer(search.times, peaks, tol=self.tol, otherwise=reason)
-        detail = f"no bound is proven, as {search.failures[0]}" if search.failures else result.detail
-        return attrs.evolve(result, detail=detail, iterations=run.iterations, history=run.history[1:])
+        detail = (
+            f"no bound is proven, as {search.failures[0]}" if search.failures else result.detail
+        )
+        return attrs.evolve(
+            result, detail=detail, iterations=run.iterations, history=run.history[1:]
+        )
 
 
 class _Search:
@@ -90,7 +94,9 @@ class _Search:
                     peak = self.idle(c)
                 self.peaks.append(peak)
                 gap = np.asarray(peak.envelope.max() - peak.value)
-                worst = max(worst, float(kit.relative(gap, self.problem.size(peak.value, peak.scale))))
+                worst = max(
+                    worst, float(kit.relative(gap, self.problem.size(peak.value, peak.scale)))
+                )
                 yield kit.Iterate(None, peak.value, worst, progress=len(self.peaks) / len(outputs))
         except Unproven as error:
             self.failures.append(error)

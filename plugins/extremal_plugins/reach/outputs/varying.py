@@ -55,7 +55,9 @@ def _fitted(
         if sum(len(part[0]) for part in done) + len(starts) > most:
             raise Unproven("the system is too fast, or too large, to follow as it varies")
         widths, blocks = ends - starts, []
-        for times in np.array_split(starts[:, None] + widths[:, None] * NODES, len(starts) // 64 + 1):
+        for times in np.array_split(
+            starts[:, None] + widths[:, None] * NODES, len(starts) // 64 + 1
+        ):
             watch(context)
             blocks.append(plant.at(np.minimum(times, horizon)))
         samples = np.concatenate(blocks)
@@ -98,7 +100,9 @@ def panels_of(problem: ex.OutputBounds, sets: Sets, context: ex.Context) -> Pane
     drives = _along_nodes(FIT, np.linalg.solve(Phi, samples[..., n:]))
     pushes = sets.size(drives).sum(axis=1) * widths[:, None]
     states = _state_bounds(Phi[:, -1], pushes, sets.starts.extent, context)
-    lost = float(misfit @ widths) * (1 / horizon + rate_of(np.abs(samples[..., :n]).max((0, 1)), horizon))
+    lost = float(misfit @ widths) * (
+        1 / horizon + rate_of(np.abs(samples[..., :n]).max((0, 1)), horizon)
+    )
     return Panels(edges, _along_nodes(FIT, Phi), drives, Phi[:, -1], states, lost)
 
 
@@ -134,7 +138,9 @@ class VaryingOutput:
         self.scale = 0.0
         for starts, y, cells, owner in self._sweeps(self.edges[:: len(widths) // 256 + 1]):
             pushed = np.bincount(owner, sets.size(y) @ INTEGRATE[-1] * cells)
-            self.scale = float(np.max([self.scale, *(np.abs(starts) @ sets.starts.extent + pushed)]))
+            self.scale = float(
+                np.max([self.scale, *(np.abs(starts) @ sets.starts.extent + pushed)])
+            )
         self.error = (ROUNDING + panels.misfit) * self.scale
 
     def _sweeps(self, times: ex.Array) -> Iterator[tuple[ex.Array, ex.Array, ex.Array, kit.Index]]:
@@ -152,7 +158,9 @@ class VaryingOutput:
         costates = (curves.basis(place)[:, None] @ self._mu[panel])[:, 0]
         last = curves.on_part((costates[:, None, None] @ drives[panel])[:, :, 0], 0.0, place)
         parts, nodes = [(last, place * widths[panel], np.arange(len(times)))], curves.basis(NODES)
-        for k, first in reversed(list(enumerate(np.searchsorted(panel, range(panel[-1]), "right")))):
+        for k, first in reversed(
+            list(enumerate(np.searchsorted(panel, range(panel[-1]), "right")))
+        ):
             costates[first:] = own = costates[first:] @ self._panels.steps[k]
             y = (own @ np.tensordot(nodes, drives[k], 1)).swapaxes(0, 1)
             parts.append((y, np.full(len(own), widths[k]), np.arange(first, len(times))))
