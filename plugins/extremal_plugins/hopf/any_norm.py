@@ -11,7 +11,7 @@ from extremal.kit.options import Positive, checked
 from extremal_plugins.hopf import covering, depths
 
 INNER = 0.1
-"""The share of the tolerance that is left to the Hopf solver, and to branch and bound."""
+"""The share of the tolerance that is left to the Hopf solver."""
 ROWS = 256
 FAR = 4.0
 """An unbounded set is cut off at this many times the distance of its Euclidean projection."""
@@ -119,7 +119,7 @@ class AnyNorm:
                 steps[own[more]], rays[own[more]] = way[0][more], way[1][more]
         for k in np.flatnonzero(~problem.leaves(z, z + steps, rays) | (deepest < 0)):
             if not context.halted:
-                steps[k], lower = covering.search(sets, metric, z[k], INNER * self.tol, context)
+                steps[k], lower = covering.search(sets, metric, z[k], self.tol / 2, context)
                 rays[k], deepest[k] = steps[k], max(deepest[k], lower)
         found.candidates[:, rows], found.normals[:, rows] = z + steps, rays
         found.depths[rows] = np.maximum(deepest, 0.0)

@@ -61,6 +61,10 @@ def way_out(
     return steps, steps
 
 
+def _signs(n: int) -> ex.Array:
+    return np.array(list(product((1.0, -1.0), repeat=n)))
+
+
 def _faces(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array] | None:
     axes = np.vstack([np.eye(n), -np.eye(n)])
     match C:
@@ -72,6 +76,8 @@ def _faces(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array] | None:
             normals, offsets = np.ones((1, n)), np.ones(1)
         case ex.Box() | ex.Ball(p=np.inf):
             normals, offsets = axes, C.support(axes)
+        case ex.Ball(p=1) if n <= SIGNS:
+            offsets = C.support(normals := _signs(n))
         case _:
             return None
     return normals[offsets < np.inf], offsets[offsets < np.inf]
@@ -93,7 +99,9 @@ def _rays(C: ex.ConvexSet, metric: Metric, z: ex.Array) -> ex.Array | None:
             A = C.A if isinstance(C, ex.Ellipsoid) else C.radius**2 * np.eye(n)
             return _in_ellipsoid(A, N.A if isinstance(N, ex.QuadraticNorm) else np.eye(n), away)
     if q == np.inf and n <= SIGNS:
-        return np.array(list(product((1.0, -1.0), repeat=n)))[None]
+        return _signs(n)[None]
+    if isinstance(N, ex.Gauge) and isinstance(box := N.convex_set, ex.Box) and n <= SIGNS:
+        return -np.where(_signs(n) > 0, box.upper, box.lower)[None]
     if isinstance(N, ex.Gauge) and isinstance(N.convex_set, ex.Polyhedron):
         return None if N.convex_set.vertices is None else -N.convex_set.vertices[None]
     return None

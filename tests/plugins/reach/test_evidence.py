@@ -60,12 +60,12 @@ def test_a_train_stops_at_its_platform_in_any_unit_of_length(metre):
 
 
 def test_an_arrival_that_breaks_the_small_limit_alone_is_rejected():
-    def stop(speed):
-        target = ex.Box([-1, -speed], [1, speed])
+    def stop(slowest, fastest):
+        target = ex.Box([-1, slowest], [1, fastest])
         return ex.MinimumTime(CART, [0, 1], ex.Box(-0.02, 0.02), target, [[4e7, 0]], 1e5)
 
-    strict = stop(1e-4)
-    assert not ex.verify(strict, attrs.evolve(ex.solve(stop(5e-3)), problem=strict)).ok
+    strict = stop(-1e-4, 1e-4)
+    assert not ex.verify(strict, attrs.evolve(ex.solve(stop(-5e-3, -1e-3)), problem=strict)).ok
 
 
 def test_a_tube_that_is_cut_short_says_so():

@@ -110,7 +110,8 @@ class Bounds:
                 groups.setdefault(key, []).append(row)
         for key, rows in groups.items():
             weight = (self.system.octaves + 2) * self.system.n * (key[2] * self.system.varies + 1)
-            size = max(NUMBERS // (key[0] * weight), 1)
+            # Each block samples a varying system anew, so its blocks are large.
+            size = max((NUMBERS << 4 * self.system.varies) // (key[0] * weight), 1)
             yield from ((np.array(rows[k : k + size]), key) for k in range(0, len(rows), size))
 
     def _grid(
@@ -124,7 +125,8 @@ class Bounds:
         radians = self.system.varies * self.system.frequency * (end - start)
         if cells > MOST_CELLS or not radians <= MOST_SAMPLES:
             return None
-        return cells, steps, min(max(FEWEST_SAMPLES, 1 << int(radians).bit_length()), steps)
+        samples = min(max(FEWEST_SAMPLES, 1 << int(radians).bit_length()), steps)
+        return cells, steps, 0 if single else samples
 
     def _sweep(
         self, x: Array, v: Array, widths: Array, tail: int, samples: int

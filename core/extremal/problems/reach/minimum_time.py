@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal.basics.inputs import StateSpace
 from extremal.convex.sets import Ball, ConvexSet, Ellipsoid
+from extremal.errors import InputError
 from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import verdict, worst
 from extremal.problems.reach import verification

@@ -34,7 +34,7 @@ SAMPLES, ZOOMS, ZOOMED = 256, 3, 9
 STIFF = 3e4
 """Past this product of the fastest rate and the horizon, an implicit integrator is cheaper."""
 MOST_STEPS = 200_000
-SCALE = 4.0
+SCALE = 1.8
 """The factor by which a stated scale may exceed the one found here, as both are sampled."""
 AXES = 256
 
@@ -92,7 +92,7 @@ def _of_values(problem: OutputBounds, result: OutputBoundsResult, tol: float) ->
     yield at_most("relative excess of an output over its envelope", passed, size, DOUBT * tol)
     yield at_most("relative excess of the envelope over value + gap", loose, size, DOUBT * tol)
     yield at_most("relative width of the stated gap", np.abs(result.gap), size, SLACK * tol)
-    wrong = ~((result.scale <= SCALE * scale) & (scale <= SCALE * result.scale))
+    wrong = ~((result.scale <= SCALE * scale) & (scale <= SCALE**2 * result.scale))
     yield Evidence("outputs with a wrong scale", np.count_nonzero(wrong), 0)
 
 

@@ -217,8 +217,9 @@ class LinearSystem:
 
 
 def distinct(widths: Array) -> Array:
-    """The rows of widths, or the first if all are the same."""
-    return widths[:1] if (widths == widths[0]).all() else widths
+    """The rows of widths, or the first if all are the same to the rounding of their times."""
+    same = np.abs(widths - widths[0]).max(initial=0.0) <= 4 * EPSILON * widths[0].sum()
+    return widths[:1] if same else widths
 
 
 @lru_cache(maxsize=32)
