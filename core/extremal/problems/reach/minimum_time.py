@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from extremal.basics.inputs import StateSpace
 from extremal.convex.sets import Ball, ConvexSet, Ellipsoid
+from extremal.errors import InputError
 from extremal.numerics.linalg import norm, relative
 from extremal.problems.batch import verdict, worst
 from extremal.problems.reach import verification
@@ -55,7 +56,7 @@ class MinimumTimeResult(SteeringResult):
 
 @attrs.frozen(init=False, eq=False)
 class MinimumTime(Steering):
-    """The first time up to `horizon` at which ẋ = Ax + Bu can be in `target`, from each point.
+    """The first time up to `horizon` at which ẋ = Ax + Bu + affine can be in `target`, from each point.
 
     The arguments are those of `Reach`.
     """
@@ -69,6 +70,8 @@ class MinimumTime(Steering):
         target: Targets,
         points: ArrayLike,
         horizon: float,
+        *,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     @overload
@@ -80,6 +83,8 @@ class MinimumTime(Steering):
         target: Targets,
         points: ArrayLike,
         horizon: float,
+        *,
+        affine: Coefficient | None = None,
     ) -> None: ...
 
     def __init__(  # type: ignore[misc]
@@ -90,8 +95,12 @@ class MinimumTime(Steering):
         target: Targets | ArrayLike | None = None,
         points: ArrayLike | None = None,
         horizon: float | None = None,
+        *,
+        affine: Coefficient | None = None,
     ) -> None:
-        self._read(A, [B, controls, target, points, horizon], None, None)
+        self._read(A, [B, controls, target, points, horizon], None, None, affine)
+        if self.costs:
+            raise InputError("target must be a set, or a list of them; only Reach takes a function")
 
     result_type = MinimumTimeResult
 

@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 
 from extremal.basics import inputs, models
 from extremal.basics.summary import Summarised
+from extremal.convex.calculus import Minimum
+from extremal.convex.functions import Function
 from extremal.convex.sets import MEMBERSHIP, ConvexSet
 from extremal.convex.space import Space
 from extremal.errors import InputError
 from extremal.problems.batch import BatchResult, joined, read_points, read_union
 from extremal.problems.reach.bounds import Bounds, Probe, Stretch
+from extremal.problems.reach.cost import Cost, read_costs
 from extremal.problems.reach.system import LinearSystem
 from extremal.problems.reach.target import Target
 from extremal.protocols import Array
@@ -77,43 +80,43 @@ S = TypeVar("S", bound=SteeringResult)
 
 @attrs.frozen(init=False, eq=False)
 class Steering(Summarised):
-    """ẋ = A(t)x + B(t)u + E(t)d from each of `points` at time 0, with u in `controls`."""
+    """ẋ = A(t)x + B(t)u + E(t)d + w(t) from each of `points` at time 0, with u in `controls`."""
 
     system: LinearSystem
     controls: ConvexSet
     disturbances: ConvexSet | None
     targets: tuple[ConvexSet, ...]
+    costs: tuple[Function, ...]
+    """Terminal costs, which `Reach` may have in place of targets."""
     points: Array
     horizon: float
 
-    def _read(self, A: object, given: list[object], E: object, disturbances: object) -> None:
+    def _read(
+        self, A: object, given: list[object], E: object, disturbances: object, affine: object
+    ) -> None:
         """Validate (B, controls, target, points, horizon), of which a model as A replaces B."""
-        if inputs.is_model(A):
-            if all(value is not None for value in given):
-                raise InputError("B must be left out, since A is a state-space model")
-            given.pop(next(k for k, value in enumerate(given) if value is None))
-            if period := models.sampling(A):
-                raise InputError(f"the model must be in continuous time; its dt is {period}")
-            A, drive = models.dynamics(A)
-            given = [drive, *given]
-        for name, value in zip(
-            ("B", "controls", "target", "points", "horizon"), given, strict=True
-        ):
-            if value is None:
-                raise InputError(f"{name} must be given")
-        B, controls, target, points, horizon = given
+        if inputs.is_model(A) and (period := models.sampling(A)):
+            raise InputError(f"the model must be in continuous time; its dt is {period}")
+        names = "B", "controls", "target", "points", "horizon"
+        A, (B, controls, target, points, horizon) = with_drive(
+            A, dict(zip(names, given, strict=True))
+        )
         if (E is None) != (disturbances is None):
             raise InputError("E and disturbances must be given together")
         duration = inputs.number(horizon, "horizon", low=0)
-        system = LinearSystem(A, B, E, duration)
-        targets = read_union(target, "target")
+        system = LinearSystem(A, B, E, duration, affine)
+        costs = read_costs(target, system.n) if isinstance(target, Function | Minimum) else ()
+        targets = () if costs else read_union(target, "target")
         for each in targets:
             each.space.check((system.n,), "a state of the target")
         fields = {
             "system": system,
-            "controls": _bounded(controls, "controls", system.m),
-            "disturbances": None if E is None else _bounded(disturbances, "disturbances", system.q),
+            "controls": read_bounded(controls, "controls", system.m),
+            "disturbances": None
+            if E is None
+            else read_bounded(disturbances, "disturbances", system.q),
             "targets": targets,
+            "costs": costs,
             "points": read_points(points, [Space((system.n,))]),
             "horizon": duration,
         }
@@ -132,13 +135,11 @@ class Steering(Summarised):
 
     def bounds(self) -> list[Bounds]:
         """For solvers: the lower bounds for each target."""
-        return [
-            Bounds(self.system, self.controls, self.disturbances, Target(t)) for t in self.targets
-        ]
+        return [Bounds(self.system, self.controls, self.disturbances, J) for J in self._goals()]
 
     def scales(self) -> Array:
         """For each point, its distance to the nearest target plus that target's size."""
-        least: Array = np.min([Target(each).scale(self.points) for each in self.targets], axis=0)
+        least: Array = np.min([J.scale(self.points) for J in self._goals()], axis=0)
         return least
 
     def idle_plans(self) -> list[Plan]:
@@ -149,7 +150,7 @@ class Steering(Summarised):
         signal = np.hstack(
             [trusted_projection(s, role)(z) for (role, s), z in pairs if s is not None]
         )
-        proof = ((Probe(0.0, np.zeros(self.system.n), 1),),) * len(self.targets)
+        proof = ((Probe(0.0, np.zeros(self.system.n), 1),),) * len(self.targets or self.costs)
         return [Plan(np.array([0.0, self.horizon]), signal, proof)] * len(self.points)
 
     def simulate(self, times: Array, signals: Array) -> Iterator[Array]:
@@ -158,15 +159,24 @@ class Steering(Summarised):
             with np.errstate(all="ignore"):
                 yield from self.system.simulate(self.points, np.diff(times), signals)
 
+    def _goals(self) -> Sequence[Target | Cost]:
+        if not self.costs:
+            return [Target(each) for each in self.targets]
+        n, axes = self.system.n, np.eye(self.system.m)
+        A, B = np.split(np.abs(self.system.at(np.linspace(0, self.horizon, 3))).max(0), [n], axis=1)
+        most = np.maximum(self.controls.support(axes), self.controls.support(-axes))
+        lasting = self.horizon / (1 + self.horizon * A.max())
+        return [Cost(J, float(np.max(B[:, : len(axes)] @ most) * lasting)) for J in self.costs]
+
     def _facts(self) -> dict[str, object]:
         facts = super()._facts()
-        del facts["system"]
-        return {**dict(zip("ABE", self.system.coefficients, strict=False)), **facts}
+        del facts["system"], facts["targets" if self.costs else "costs"]
+        return {**dict(zip(self.system.names, self.system.coefficients, strict=True)), **facts}
 
     def _outcome(self, times: Array, signals: Array) -> tuple[Array, Array]:
         """Where the signals lead, and J there. It is infinite if they are not allowed."""
         (terminal,) = deque(self.simulate(times, signals), maxlen=1) or [self.points]
-        level = np.min([Target(each).level(terminal) for each in self.targets], axis=0)
+        level = np.min([J.level(terminal) for J in self._goals()], axis=0)
         allowed = (times[:, 0] == 0) & (np.diff(times) >= 0).all(axis=1)
         allowed &= self.system.frequency * times[:, -1] <= MOST_RADIANS
         parts = np.split(signals, [self.system.m], axis=2)
@@ -181,7 +191,11 @@ class Steering(Summarised):
     ) -> Iterator[tuple[int, tuple[Probe, ...], list[Stretch]]]:
         """For each point and target: its row, its probes, and what they prove between them."""
         for index, bounds in enumerate(self.bounds()):
-            chains = [tuple(sorted(proof[index], key=lambda p: p.time)) for proof in proofs]
+            chains = [proof[index] for proof in proofs]
+            if all(len(chain) == 1 for chain in chains):
+                yield from ((row, chain, []) for row, chain in enumerate(chains))
+                continue
+            chains = [tuple(sorted(chain, key=lambda p: p.time)) for chain in chains]
             pairs = [pair for chain in chains for pair in pairwise(chain)]
             rows = [row for row, chain in enumerate(chains) for _ in chain[1:]]
             found = iter(bounds.between(self.points[rows], pairs))
@@ -232,10 +246,30 @@ def _divided_times(times: Array, cells: int) -> Array:
     return np.asarray(times[:, node] + part / (cells // own) * widths[:, node])
 
 
-def _bounded(value: object, name: str, size: int) -> ConvexSet:
+def with_drive(A: object, named: dict[str, object]) -> tuple[object, list[object]]:
+    """A, and the arguments after it. The first is B, which a model in the place of A supplies."""
+    given = list(named.values())
+    if inputs.is_model(A):
+        if all(value is not None for value in given):
+            raise InputError("B must be left out, since A is a state-space model")
+        given.pop(next(k for k, value in enumerate(given) if value is None))
+        A, drive = models.dynamics(A)
+        given = [drive, *given]
+    for name, value in zip(named, given, strict=True):
+        if value is None:
+            raise InputError(f"{name} must be given")
+    return A, given
+
+
+def read_bounded(value: object, name: str, size: int) -> ConvexSet:
+    """A bounded set of vectors of this size."""
     inputs.instance(value, ConvexSet, name)
     assert isinstance(value, ConvexSet)
-    value.space.check((size,), f"an input of {name}")
+    if (shape := value.space.shape) and len(shape) == 1 and shape[0] != size:
+        raise InputError(
+            f"{name} must have dimension {size}; it has dimension {shape[0]}"
+        )
+    value.space.check((size,), f"a point of {name}")
     if not value.bounded:
         raise InputError(f"{name} must be bounded, and this {type(value).__name__} is not")
     return value
