@@ -50,7 +50,9 @@ from extremal.problems.maxplus.pruning import Pruning, PruningResult
 from extremal.problems.maxplus.stored_functions import load_value_function
 from extremal.problems.maxplus.switched_lq import QuadraticValueFunction, SwitchedLQ
 from extremal.problems.maxplus.value_function import ValueFunction
+from extremal.problems.pulses.bases import band_limited_basis, spline_basis
 from extremal.problems.pulses.result import PulseResult
+from extremal.problems.pulses.shortest import ShortestPulse, ShortestPulseResult
 from extremal.problems.pulses.tasks import GatePulse, StateTransfer
 from extremal.problems.reach.minimum_time import MinimumTime, MinimumTimeResult
 from extremal.problems.reach.reachable_set import Reach, ReachResult
@@ -77,6 +79,7 @@ __all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJac
 __all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
 __all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
 __all__ += ["GatePulse", "PulseResult", "StateTransfer"]
+__all__ += ["ShortestPulse", "ShortestPulseResult", "band_limited_basis", "spline_basis"]
 __all__ += ["GateSequence", "GateSynthesis", "MaxPlusResult", "Pruning", "SwitchedLQ"]
 __all__ += ["PruningResult"]
 __all__ += ["GateValueFunction", "QuadraticValueFunction", "ValueFunction", "load_value_function"]

@@ -12,6 +12,7 @@ from extremal.basics.quiet import silenced
 from extremal.capabilities import Compares, HasRows
 from extremal.errors import ConvergenceWarning, DeclinedError
 from extremal.numerics.linalg import relative
+from extremal.problems.descent.differentiable import Differentiable
 from extremal.problems.evidence import numbers_in
 from extremal.problems.pulses.result import PulseResult
 from extremal.protocols import AnyResult, Array, Problem, R, Solver
@@ -37,7 +38,12 @@ AGREEMENT = 1e-6
 def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measurement]:
     """Convergence, the certificate, the reference, repeatability, batches, and honesty."""
     before = [array.tobytes() for array in numbers_in(problem)]
-    result = _run(trial, problem, trial.instance)
+    try:
+        result = _run(trial, problem, trial.instance)
+    except DeclinedError:
+        if _lacks_a_projection(trial, problem):
+            return
+        raise
     changed = before != [array.tobytes() for array in numbers_in(problem)]
     yield Measurement("the inputs are left unchanged", changed, 0)
     expected = trial.remember("reference", lambda: _reference(trial, problem))
@@ -72,6 +78,12 @@ def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measureme
             yield Measurement("a batch equals its single points", error, limit, f"in row {row}")
     if verdict.ok and result.converged:
         yield from _honesty(trial, problem, tol, result.iterations)
+
+
+def _lacks_a_projection(trial: Trial, problem: object) -> bool:
+    """Whether the feasible set is one that only the solvers of its own family can keep to."""
+    domain = problem.feasible_set() if isinstance(problem, Differentiable) else None
+    return domain is not None and not trial.registry.records("projection", type(domain))
 
 
 def _honesty(

@@ -28,23 +28,12 @@ class Frame:
         return np.ascontiguousarray(columns.reshape(*columns.shape[:2], -1))
 
     def outward(self, final: Array) -> Array:
-        """The change of the final state that has these coordinates."""
-        return final.reshape(self.system.shape)
-
-    def terminal(self) -> Array:
-        """Π as a matrix."""
-        system, (members, rows, width) = self.system, self.system.shape
-        free = np.broadcast_to(system.free.reshape(1, -1, 1, rows, width), (1, 2, *system.shape))
-        free = self.inward(free.copy(), LAST).reshape(2, members, -1)
-        size = free.shape[2]
-        P = np.zeros((members, size, members, size))
-        for member, stiffness in enumerate(system.stiffness):
-            P[member, :, member] = stiffness * (np.eye(size) - free[:, member].T @ free[:, member])
-        return P.reshape(members * size, -1)
+        """The changes of the final state whose coordinates are these rows."""
+        return final.reshape(-1, *self.system.shape)
 
 
 class _Open(Frame):
-    """An open system's propagator may be nearly singular, so its transitions stay."""
+    """A propagator with losses may be nearly singular, so the transitions stay."""
 
     def __init__(self, point: Trajectory) -> None:
         super().__init__(point)
@@ -52,6 +41,9 @@ class _Open(Frame):
         images = np.tile(np.eye(width), (len(point.states), members, 1, 1))
         self.system.sweep(point.exponents, images, 0)
         self.transitions = np.ascontiguousarray(images.swapaxes(2, 3))
+        self.F = np.ascontiguousarray(
+            np.sqrt(self.system.weighted(np.ones(1))) * self.system.forbidden
+        )
 
 
 class _Final(Frame):
@@ -92,15 +84,15 @@ class _Algebra(Frame):
         return super().inward(np.moveaxis(skew, 1, 2), times)
 
     def outward(self, final: Array) -> Array:
-        R = final.reshape(self.unitaries.shape[1:])
-        C = (1 + 1j) / 2 * R - (1 - 1j) / 2 * R.swapaxes(1, 2)
+        R = final.reshape(-1, *self.unitaries.shape[1:])
+        C = (1 + 1j) / 2 * R - (1 - 1j) / 2 * R.swapaxes(2, 3)
         return np.asarray(C @ self.unitaries[-1]).view(np.float64)
 
 
 def frame_at(point: Trajectory) -> Frame:
     """The cheapest frame that suits the system."""
     _, rows, width = point.system.shape
-    if point.system.is_open:
+    if not point.system.problem.dynamics.is_unitary:
         return _Open(point)
     whole = 2 * rows == width and not len(point.system.forbidden)
     return _Algebra(point) if whole else _Final(point)

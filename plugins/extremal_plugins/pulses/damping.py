@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from extremal_plugins.pulses.model import Direction, Model
+from extremal_plugins.pulses.model import Direction, Linearisation
 from extremal_plugins.pulses.saddles import FLAT
 from extremal_plugins.pulses.search import CORRECTED, Step, search
 from extremal_plugins.pulses.trajectory import Trajectory
@@ -48,7 +48,7 @@ class Damping:
         self.mu = FIRST * float(np.sum(problem.leverage**2 / problem.metric, axis=0).max())
         self.far = start.certificate > NEAR
 
-    def advance(self, model: Model) -> Step | None:
+    def advance(self, model: Linearisation) -> Step | None:
         """The next step, or None if no damping gives one."""
         direction = self._direction(model)
         for _ in range(RETREATS):
@@ -66,7 +66,7 @@ class Damping:
             direction = self._direction(model)
         return None
 
-    def _direction(self, model: Model) -> Direction | None:
+    def _direction(self, model: Linearisation) -> Direction | None:
         if self.far:
             return model.direction(self.mu, exact=False)
         certificate, rough = model.point.certificate, None

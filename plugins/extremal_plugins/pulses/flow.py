@@ -5,7 +5,7 @@ exponents c. A *jet* is a stack of blocks of rows: the state, then its derivativ
 then its second derivatives for i ≥ j. Differentiating the Taylor series term by term couples the
 blocks: a *link* (to, j, source) says that block `to` gains block `source` times G_j.
 
-These functions are compiled, and also run as they are where numba does not.
+These functions are written to be compiled. `plain` has their twins in NumPy.
 """
 
 import math
@@ -39,11 +39,11 @@ class Generators(NamedTuple):
     """The G_j of each member of an ensemble."""
 
     each: Array
-    """(members, 1 + controls, width, width)."""
+    """(members, terms, width, width). The controls follow the first term."""
     controls: Array
     """G_1 … G_m side by side, as (members, width, controls·width)."""
     norms: Array
-    """(members, 1 + controls)."""
+    """(members, terms)."""
     pattern: Pattern
     """The entries that are not zero in some G_j."""
     control_pattern: Pattern

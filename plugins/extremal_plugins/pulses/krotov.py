@@ -17,12 +17,21 @@ import numpy as np
 from extremal import Array
 from extremal.kit import Index
 from extremal.kit.options import Count, Positive, checked
+from extremal_plugins.pulses.attempts import Method, Visit
 from extremal_plugins.pulses.flow import Generators, add, flow, links_for
-from extremal_plugins.pulses.runs import PulseSolver, Visit
-from extremal_plugins.pulses.trajectory import LARGEST_PHASE, Trajectory
+from extremal_plugins.pulses.loops import Loops
+from extremal_plugins.pulses.runs import PulseSolver
+from extremal_plugins.pulses.system import Problem, System, too_large
+from extremal_plugins.pulses.trajectory import Trajectory
 
 RETREATS = 40
 """How often λ may grow within one iteration."""
+
+WINDOW = 100
+"""The iterations over which progress is judged."""
+
+LARGEST_PHASE = 1e15
+"""Past this many radians in one interval, rounding leaves nothing of the state."""
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -35,7 +44,16 @@ class Krotov(PulseSolver):
     """Krotov's λ_a, as a weight on the update where the problem's weight is least. It is doubled
     whenever the cost would rise. By default it follows from the strength of the controls."""
 
-    def _points(self, start: Trajectory) -> Iterator[Visit]:
+    def decline(self, problem: Problem) -> str | None:
+        if not problem.limits.is_local:
+            return "it updates one interval at a time, so its limits are bounds and zero_ends"
+        return too_large(problem, riccati=False)
+
+    def _method(self, problem: Problem, loops: Loops) -> Method:
+        system = System(problem, loops)
+        return Method(lambda pulse: self._visits(Trajectory(system, pulse)), WINDOW)
+
+    def _visits(self, start: Trajectory) -> Iterator[Visit]:
         point, problem = start, start.system.problem
         least = problem.weight.min(axis=0)
         natural = 1 / (16 * np.ptp(problem.times) * problem.scales**2)
@@ -65,8 +83,8 @@ def _pulls(point: Trajectory) -> Array:
     system = point.system
     sources = point.pressure.copy()
     sources[-1] += point.slope
-    if not system.is_open:
-        sources[-1] -= system.stiffness * point.states[-1]
+    if system.problem.dynamics.is_unitary:
+        sources[-1] -= point.landing.stiffness * system.probabilities * point.states[-1]
         strongest = np.sum(system.forbidden**2, axis=1).max(initial=0.0)
         sources -= strongest * system.weighted(point.states)
     return system.sweep(point.exponents, sources, -1, order=1).first
@@ -79,7 +97,8 @@ def _updated(point: Trajectory, pulls: Array, damping: Array) -> Trajectory:
     terms = np.stack([aims, rates * point.gains, point.gains, point.bends], axis=-1)
     pulse, states = point.pulse.copy(), point.states[0].copy()
     operators = system.forward, point.exponents.copy(), links_for(pulse.shape[1], 0)
-    system.run(update, *operators, states, pulls, terms, problem.bounds.copy(), pulse)
+    bounds = np.stack([problem.limits.low, problem.limits.high], axis=-1)
+    system.loops.run(update, _update_in_numpy, *operators, states, pulls, terms, bounds, pulse)
     return Trajectory(system, pulse)
 
 
@@ -99,16 +118,49 @@ def update(
     derivatives of the old one. The caller simulates the new pulse exactly.
     """
     for k in range(len(pulse)):
-        for j in range(pulse.shape[1]):
-            aim, rate, gain, bend = terms[k, j]
-            pull = np.dot(pulls[k, j].ravel(), states.ravel())
-            new = min(max(aim - rate * pull, bounds[j, 0]), bounds[j, 1])
-            change, pulse[k, j] = new - pulse[k, j], new
-            exponents[k, j + 1] += change * (gain + change * bend / 2)
-            if not abs(exponents[k, j + 1]) * G.norms[:, j + 1].max() < LARGEST_PHASE:
-                pulse[k, j] = math.nan
-                return
+        if not _steer(G, exponents[k], states, pulls[k], terms[k], bounds[k], pulse[k]):
+            return
         for member in range(len(states)):
             jet = flow(G, member, exponents[k], links, states[member])
             states[member].fill(0.0)
             add(states[member], 1.0, jet)
+
+
+def _update_in_numpy(
+    G: Generators,
+    exponents: Array,
+    links: Index,
+    states: Array,
+    pulls: Array,
+    terms: Array,
+    bounds: Array,
+    pulse: Array,
+) -> None:
+    from scipy.linalg import expm
+
+    for k in range(len(pulse)):
+        if not _steer(G, exponents[k], states, pulls[k], terms[k], bounds[k], pulse[k]):
+            return
+        states = states @ expm(np.einsum("j,mjab->mab", exponents[k], G.each))
+
+
+def _steer(
+    G: Generators,
+    exponents: Array,
+    states: Array,
+    pulls: Array,
+    terms: Array,
+    bounds: Array,
+    u: Array,
+) -> bool:
+    """Update the controls of one interval. False if one has grown beyond all meaning."""
+    for j in range(len(u)):
+        aim, rate, gain, bend = terms[j]
+        pull = np.dot(pulls[j].ravel(), states.ravel())
+        new = min(max(aim - rate * pull, bounds[j, 0]), bounds[j, 1])
+        change, u[j] = new - u[j], new
+        exponents[j + 1] += change * (gain + change * bend / 2)
+        if not abs(exponents[j + 1]) * G.norms[:, j + 1].max() < LARGEST_PHASE:
+            u[j] = math.nan
+            return False
+    return True

@@ -1,23 +1,33 @@
 """Q-PRONTO: Newton's method on the pulse, with the descent direction from a Riccati recursion."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import attrs
 
+from extremal import Array
 from extremal.kit.options import checked
+from extremal_plugins.pulses.attempts import Method, Visit
+from extremal_plugins.pulses.condensed import Condensed
 from extremal_plugins.pulses.damping import Damping
-from extremal_plugins.pulses.model import Model
-from extremal_plugins.pulses.runs import PulseSolver, Visit
+from extremal_plugins.pulses.grape import quasi_newton
+from extremal_plugins.pulses.loops import Loops
+from extremal_plugins.pulses.model import Linearisation, Model
+from extremal_plugins.pulses.prices import newton_over_gradient
+from extremal_plugins.pulses.runs import PulseSolver
 from extremal_plugins.pulses.saddles import is_idle, is_saddle, way_down
 from extremal_plugins.pulses.search import PUBLISHED, Step, search
-from extremal_plugins.pulses.system import Problem
+from extremal_plugins.pulses.system import Problem, System, too_large
 from extremal_plugins.pulses.trajectory import Trajectory
 
-LARGEST_STATE = 4096
-"""The Riccati matrix is dense, with a row for each real number in the state."""
+WORTH, WORTH_AT_A_MINIMUM = 15.0, 500.0
+"""The gradients that one of Newton's steps saves on the way to a goal, and to a minimum."""
 
-MOST_BYTES = 8 << 30
-"""For the propagators and the derivatives of all the intervals."""
+MOST_UNKNOWNS = 6000
+"""Limits that tie the intervals together need a dense Hessian."""
+
+WINDOW = 6
+"""The iterations over which progress is judged."""
 
 SADDLE = "the pulse is a saddle of the cost, as a symmetric guess may give; escape=True goes lower"
 
@@ -31,18 +41,33 @@ class Pronto(PulseSolver):
     escape: bool = False
     """Go on from every saddle. By default, one to which the problem's own guess leads is kept and
     named in the result's detail, unless it leaves the task undone or misses `infidelity`."""
+    method: Literal["cheapest", "newton"] = "cheapest"
+    """By default the quasi-Newton steps of `Grape` are taken instead, where Newton's would cost
+    more than they save. The result's `used["method"]` tells."""
 
     def decline(self, problem: Problem) -> str | None:
-        size = len(problem.drift) * problem.dynamics.initial.nbytes // 8
-        if size > LARGEST_STATE:
-            return f"the state has {size} real numbers, and the limit is {LARGEST_STATE}"
-        intervals, controls = problem.shape
-        needed = 2 * intervals * (problem.dynamics.generators[:, 0].nbytes + 32 * controls * size)
-        if needed > MOST_BYTES:
-            return f"it would need {needed >> 30} GiB, and the limit is {MOST_BYTES >> 30}"
-        return None
+        if not problem.limits.is_local and problem.weight.size > MOST_UNKNOWNS:
+            return f"with such limits a pulse may have {MOST_UNKNOWNS} entries at most"
+        return too_large(problem, riccati=True)
 
-    def _points(self, start: Trajectory) -> Iterator[Visit]:
+    def _method(self, problem: Problem, loops: Loops) -> Method:
+        insists = self.method == "newton" or self.published or self.escape
+        worth = WORTH_AT_A_MINIMUM if self.infidelity is None else WORTH
+        if not insists and newton_over_gradient(problem) > worth:
+            loops.context.note("method", "quasi-newton")
+            return quasi_newton(problem, loops, self.tol)
+        loops.context.note("method", "newton")
+        system = System(problem, loops)
+        return Method(lambda pulse: self._visits(system, pulse), WINDOW)
+
+    def _visits(self, system: System, pulse: Array) -> Iterator[Visit]:
+        start, model = (
+            Trajectory(system, pulse),
+            Model if system.problem.limits.is_local else Condensed,
+        )
+        if not start.value < float("inf"):
+            yield Visit(start)
+            return
         has_goal = self.infidelity is not None
         advance = _published if self.published else Damping(start, has_goal=has_goal).advance
         insists = self.escape or has_goal or start.system.problem.guess is None
@@ -50,18 +75,18 @@ class Pronto(PulseSolver):
         while point is not None:
             if self._is_enough(point) or not self._is_stationary(point):
                 yield Visit(point)
-                step = advance(Model(point))
+                step = advance(model(point))
                 point = None if step is None else step.point
             elif insists or is_idle(point):
-                lower = way_down(Model(point), self.seed)
+                lower = way_down(model(point), self.seed)
                 yield Visit(point, leaving=lower is not None)
                 point, insists = lower, True
             else:
-                yield Visit(point, remark=SADDLE if is_saddle(Model(point)) else "")
+                yield Visit(point, remark=SADDLE if is_saddle(model(point)) else "")
                 return
 
 
-def _published(model: Model) -> Step | None:
+def _published(model: Linearisation) -> Step | None:
     """Newton's direction or else the quasi-Newton one, then the cap and Armijo's rule."""
     direction = model.direction(0.0, exact=True) or model.direction(0.0, exact=False)
     return direction and search(model.point, direction, PUBLISHED)

@@ -9,8 +9,13 @@ import numpy as np
 
 import extremal as ex
 from extremal import Array
+from extremal_plugins.pulses.grape import Cost
+from extremal_plugins.pulses.loops import Loops
 from extremal_plugins.pulses.system import Problem, System
 from extremal_plugins.pulses.trajectory import Trajectory
+
+WIDEST = 256
+"""Larger generators stay sparse, and the Hessian action is then a difference of gradients."""
 
 
 class _Derivatives:
@@ -49,4 +54,6 @@ class Costate:
     """The gradient and the Hessian action, each by one sweep forwards and one backwards."""
 
     def bind(self, problem: Problem, context: ex.Context) -> ex.Oracle:
-        return _Derivatives(System(problem, context, counts=False))
+        if len(problem.dynamics.initial) > WIDEST:
+            return Cost(problem, Loops(context), counts=False)
+        return _Derivatives(System(problem, Loops(context), counts=False))

@@ -2,75 +2,105 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 import extremal as ex
 from extremal import Array, kit
 from extremal.kit.options import Count, Positive, Seed, checked
-from extremal_plugins.pulses.system import Problem, System
-from extremal_plugins.pulses.trajectory import Trajectory
+from extremal.kit.pulses import nearest
+from extremal_plugins.pulses.attempts import Attempts, Method, Point, Visit, until_settled
+from extremal_plugins.pulses.loops import Loops
+from extremal_plugins.pulses.system import Problem
 
 MARGIN = 0.999
 """A run goes this much below its goal, so that the problem's own simulation agrees."""
 
 
-class Visit(NamedTuple):
-    """Where a method stands."""
-
-    point: Trajectory
-    leaving: bool = False
-    """Whether it is a saddle that the method is about to leave."""
-    remark: str = ""
-    """What to tell the user if the run ends here."""
-
-
 @attrs.frozen(kw_only=True, field_transformer=checked)
 class PulseSolver:
-    """A method that yields trajectories of falling cost."""
+    """A method that yields pulses of falling cost."""
 
     tol: Positive = 1e-12
     """The fall in cost that the gradient may still promise, relative to the cost."""
     infidelity: Positive | None = None
     """Stop at this infidelity. A minimum of the cost that falls short of it is then a stall."""
     max_iter: Count = 1000
+    """For all the restarts together."""
     seed: Seed = 0
-    """For the guess, where the problem has none, and for the way off a saddle."""
+    """For the guess, where the problem has none, for restarts, and for the way off a saddle."""
+    restarts: Seed = 12
+    """The most new starts after a run has stalled short of `infidelity`."""
 
     def solve(self, problem: Problem, context: ex.Context) -> ex.PulseResult:
         context.check_choices()
-        start = Trajectory(System(problem, context), problem.start(self.seed).copy())
-        goal = MARGIN * (self.infidelity or self.tol)
-        run = kit.drive(self._iterates(start), context, tol=goal, max_iter=self.max_iter)
+        loops, goal = Loops(context), MARGIN * (self.infidelity or self.tol)
+        attempts = Attempts(problem, lambda task: self._method(task, loops), goal, self.seed)
+        if self.infidelity is None:
+            visits: Iterator[Visit | None] = until_settled(
+                self._method(problem, loops), problem.start(self.seed).copy()
+            )
+        else:
+            start = _tapered(problem, problem.start(self.seed), goal)
+            visits = attempts.visits(start, self.restarts, self.max_iter)
+        run = kit.drive(self._iterates(visits), context, tol=goal, max_iter=self.max_iter)
         pulse, remark = run.best.state
+        if attempts.ahead is not None and problem.objective(attempts.ahead) < run.best.value:
+            pulse = attempts.ahead
         result = problem.answer(
-            pulse, tol=self.tol, otherwise=run.status, infidelity=self.infidelity
+            problem.limits.trimmed(pulse),
+            tol=self.tol,
+            otherwise=run.status,
+            infidelity=self.infidelity,
         )
-        return attrs.evolve(
-            result, iterations=run.iterations, history=run.history, detail=result.detail or remark
-        )
+        notes = [result.detail or remark, f"it took {attempts.count} starts" * (attempts.count > 1)]
+        if not any(notes) and result.status is ex.Status.STALLED:
+            notes = [f"the cost has settled at infidelity {result.infidelity:.3g}"]
+        detail = "; ".join(filter(None, notes))
+        return attrs.evolve(result, iterations=run.iterations, history=run.history, detail=detail)
 
-    def _points(self, start: Trajectory) -> Iterator[Visit]:
-        """Each trajectory from `start` on."""
+    def _method(self, problem: Problem, loops: Loops) -> Method:
+        """The way down for the problem, or for one that is derived from it."""
         raise NotImplementedError
 
-    def _is_stationary(self, point: Trajectory) -> bool:
+    def _is_stationary(self, point: Point) -> bool:
         return point.certificate <= MARGIN * self.tol
 
-    def _is_enough(self, point: Trajectory) -> bool:
+    def _is_enough(self, point: Point) -> bool:
         return self.infidelity is not None and point.infidelity <= MARGIN * self.infidelity
 
-    def _iterates(self, start: Trajectory) -> Iterator[kit.Iterate[tuple[Array, str]]]:
-        value = start.value
-        if not math.isfinite(value):
-            yield kit.Iterate((start.pulse, ""), value, math.inf)
-            return
-        for point, leaving, remark in self._points(start):
-            # A step whose gain is below the rounding of the cost must not show as a rise.
-            value = min(value, point.value)
-            if self.infidelity is not None:
-                certificate = point.infidelity
-            else:
-                certificate = math.inf if leaving else point.certificate
-            yield kit.Iterate((point.pulse, remark), value, certificate)
+    def _iterates(self, visits: Iterator[Visit | None]) -> Iterator[kit.Iterate[tuple[Array, str]]]:
+        """The best pulse so far, whichever run found it."""
+        best: kit.Iterate[tuple[Array, str]] | None = None
+        for visit in visits:
+            if visit is not None:
+                point, lowest = visit.point, best.value if best else math.inf
+                if not math.isfinite(point.value):
+                    certificate = math.inf
+                elif self.infidelity is not None:
+                    certificate = point.infidelity
+                else:
+                    certificate = math.inf if visit.leaving else point.certificate
+                if self.infidelity is None or point.value <= lowest or self._is_enough(point):
+                    # A step whose gain is below the rounding of the cost must not show as a rise.
+                    state = point.pulse, visit.remark
+                    best = kit.Iterate(state, min(lowest, point.value), certificate)
+            assert best is not None, "the first visit is to the problem itself"
+            yield best
+
+
+def _tapered(problem: Problem, pulse: Array, goal: float) -> Array:
+    """The guess, cut down where the weight is heavy.
+
+    A run that ends at its goal leaves the weight no time to do that.
+    """
+    weight, height = problem.weight, np.abs(pulse).max(axis=0)
+    top = (
+        np.where(weight > 2 * (usual := np.median(weight, axis=0)), 2 * usual / weight, 1) * height
+    )
+    if (np.abs(pulse) <= top).all() or not math.isfinite(problem.objective(pulse)):
+        return pulse.copy()
+    if problem.infidelity(pulse) <= goal:
+        return pulse.copy()
+    return nearest(problem.limits, pulse.clip(-top, top), problem.scales)

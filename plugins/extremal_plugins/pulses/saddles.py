@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from extremal import Array
-from extremal_plugins.pulses.model import RIGID, Factors, Model
+from extremal.kit.pulses import nearest
+from extremal_plugins.pulses.model import RIGID, Factors, Linearisation, Model
 from extremal_plugins.pulses.search import moved_to
 from extremal_plugins.pulses.trajectory import Trajectory
 
@@ -25,29 +26,30 @@ def is_idle(point: Trajectory) -> bool:
     return bool(fluence + point.system.problem.rounding < SLIGHT * point.infidelity)
 
 
-def is_saddle(model: Model) -> bool:
-    """Whether the Hessian at a stationary pulse has a negative eigenvalue."""
-    return _shifted(model, _least_shift(model)) is None
+def is_saddle(model: Linearisation) -> bool:
+    """Whether the Hessian at a stationary pulse is known to have a negative eigenvalue."""
+    return isinstance(model, Model) and _shifted(model, _least_shift(model)) is None
 
 
-def way_down(model: Model, seed: int) -> Trajectory | None:
+def way_down(model: Linearisation, seed: int) -> Trajectory | None:
     """A pulse of lower cost than a stationary one, if one can be found."""
-    point = model.point
+    point, problem = model.point, model.point.system.problem
     for way in _ways(model, seed):
         for length in 0.5 ** np.arange(HALVINGS):
-            trials = (moved_to(point, point.pulse + sign * length * way) for sign in (1, -1))
+            pulses = (point.pulse + sign * length * way for sign in (1, -1))
+            trials = (moved_to(point, nearest(problem.limits, u, problem.scales)) for u in pulses)
             best = min(trials, key=lambda trial: trial.value)
             if best.value < point.value - point.noise:
                 return best
     return None
 
 
-def _ways(model: Model, seed: int) -> Iterator[Array]:
+def _ways(model: Linearisation, seed: int) -> Iterator[Array]:
     problem = model.point.system.problem
     if is_idle(model.point):
         # The fidelity may be flat to second order, and then only a finite change shows a way.
         yield from (problem.random_pulse(seed + attempt) for attempt in range(RANDOM_PULSES))
-    if not is_saddle(model):
+    if not isinstance(model, Model) or not is_saddle(model):
         return
     shift, factors = _least_shift(model), None
     while factors is None and shift < RIGID:

@@ -73,15 +73,14 @@ def _corrected(
     With a small weight the good pulses lie in a narrow, curved valley, which a straight step soon
     leaves. A correction minimises the same model again, for the final state's deviation from it.
     """
-    system = point.system
-    straight, still = point.pulse + length * direction.change.pulse, np.zeros(point.pulse.shape)
+    straight = point.pulse + length * direction.change.pulse
     aimed = point.states[-1] + length * direction.change.final
     best, predicted = moved_to(point, straight), aimed
     for _ in range(rule.corrections):
         shortfall = best.value - (point.value - expected)
         if not CLOSE * expected < shortfall < math.inf:
             break
-        bend = direction.factors.minimiser(still, system.curvature(best.states[-1] - predicted))
+        bend = direction.bend(length, point.curvature(best.states[-1] - predicted))
         trial = moved_to(point, straight + bend.pulse)
         gain = best.value - trial.value
         if gain > 0:
@@ -93,7 +92,7 @@ def _corrected(
 
 def moved_to(point: Trajectory, pulse: Array) -> Trajectory:
     """The trajectory of a pulse that is put within the bounds, or on them if it is that close."""
-    low, high = point.system.problem.bounds.T
+    low, high = point.system.problem.limits.low, point.system.problem.limits.high
     margin = 4 * kit.EPSILON * (np.abs(pulse) + np.abs(point.pulse))
     pulse = np.where(pulse <= low + margin, low, np.where(pulse >= high - margin, high, pulse))
     return Trajectory(point.system, pulse)

@@ -6,7 +6,7 @@ Hessian is that of the cost along (z, ν), plus the terms
 
     2·z_kᵀS_k·ν_k + ν_kᵀR_k·ν_k,    S_k = ∂U_kᵀ·χ_{k+1},    R_k = χ_{k+1}ᵀ·∂²U_k·x_k.
 
-Each is computed when it is first needed.
+Each is computed when it is first needed. Behind a filter, B, S and R are by the filtered pulse.
 """
 
 import math
@@ -15,10 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from extremal import Array
-from extremal_plugins.pulses.system import System
-
-LARGEST_PHASE = 1e15
-"""Past this many radians in one interval, rounding leaves nothing of the state."""
+from extremal.kit.pulses import exponents_of
+from extremal_plugins.pulses.system import System, as_rows
 
 
 class Trajectory:
@@ -28,20 +26,15 @@ class Trajectory:
         system.count()
         self.system, self.pulse = system, pulse
         self.value, self.infidelity = math.inf, math.nan
-        with np.errstate(over="ignore", invalid="ignore"):
-            amplitudes = system.problem.amplitudes(pulse)
-            self.exponents = np.ascontiguousarray(np.c_[system.steps, system.steps * amplitudes])
-            if not (np.abs(self.exponents) @ system.norms.T).max() < LARGEST_PHASE:
-                return
+        if (exponents := exponents_of(system.problem, pulse)) is None:
+            return
+        with np.errstate(over="ignore"):
             fluence = float(np.sum(system.problem.metric * pulse * pulse))
-        self.states = system.sweep(self.exponents, self._at_start(), 1).states
-        miss = system.counted(self.states[-1] - system.target)
-        self.slope = system.stiffness * (-system.target if system.is_open else miss)
+        self.exponents, self.states = exponents, system.sweep(exponents, self._at_start(), 1).states
+        self.landing = system.problem.dynamics.landing(system.as_columns(self.states[-1]))
+        self.slope = system.probabilities * as_rows(self.landing.slope)
         """The gradient of the terminal cost."""
-        if system.is_open:
-            self.infidelity = max(1 + 2 * float(np.vdot(self.slope, self.states[-1])), 0.0)
-        else:
-            self.infidelity = float(np.vdot(self.slope, miss))
+        self.infidelity = float(system.problem.probabilities @ self.landing.infidelities)
         self.value = (self.infidelity + fluence) / 2
         if system.has_running_cost:
             running = np.vdot(self.pressure, self.states)
@@ -50,7 +43,7 @@ class Trajectory:
     @property
     def noise(self) -> float:
         """A bound on the rounding in `value`."""
-        sensitivity = 1.0 if self.system.is_open else math.sqrt(self.value)
+        sensitivity = math.sqrt(self.value) if self.landing.aim.is_distance else 1.0
         return self.system.problem.rounding * (sensitivity + self.value)
 
     @cached_property
@@ -92,7 +85,11 @@ class Trajectory:
     @cached_property
     def gradient(self) -> Array:
         """Shaped like the pulse."""
-        return self._by_exponents * self.gains + self.system.problem.metric * self.pulse
+        problem = self.system.problem
+        return (
+            problem.limits.pulled_back(self._by_exponents * self.gains)
+            + problem.metric * self.pulse
+        )
 
     @cached_property
     def S(self) -> Array:
@@ -117,20 +114,28 @@ class Trajectory:
         """The problem's measure of stationarity."""
         return self.system.problem.stationarity(self.pulse, self.value, self.gradient)
 
+    def curvature(self, change: Array, *, exact: bool = False) -> Array:
+        """Π·change, for the terminal cost's Hessian Π; or if not `exact`, for its convex part."""
+        columns = self.landing.curvature(self.system.as_columns(change), exact=exact)
+        return self.system.probabilities * as_rows(columns)
+
+    def moved_by(self, change: Array) -> Array:
+        """z at each time, for a change of the pulse that the system sees."""
+        z = self.system.blank()
+        z[1:] = combined(self.B, change)
+        return self.system.sweep(self.exponents, z, 1).states
+
     def hessian_action(self, change: Array, *, exact: bool = True) -> Array:
         """The Hessian applied to a change of the pulse. If not `exact`, that without S and R."""
-        system = self.system
-        z = system.blank()
-        z[1:] = combined(self.B, change)
-        system.sweep(self.exponents, z, 1)
-        sources = system.running_curvature(z)
-        action = system.problem.metric * change
-        if not (exact and system.is_open):
-            sources[-1] += system.curvature(z[-1])
+        system, problem = self.system, self.system.problem
+        z = self.moved_by(seen := problem.limits.filtered(change))
+        sources, action = system.running_curvature(z), np.zeros(change.shape)
+        sources[-1] += self.curvature(z[-1], exact=exact)
         if exact:
-            sources[:-1] += combined(self.S, change)
-            action += paired(self.S, z[:-1]) + np.einsum("kij,kj->ki", self.R, change)
-        return action + paired(self.B, system.sweep(self.exponents, sources, -1).states[1:])
+            sources[:-1] += combined(self.S, seen)
+            action += paired(self.S, z[:-1]) + np.einsum("kij,kj->ki", self.R, seen)
+        action += paired(self.B, system.sweep(self.exponents, sources, -1).states[1:])
+        return problem.limits.pulled_back(action) + problem.metric * change
 
     def _at_start(self) -> Array:
         states = self.system.blank()

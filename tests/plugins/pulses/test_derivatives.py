@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import extremal as ex
+from extremal_plugins.pulses.loops import Loops
 from extremal_plugins.pulses.model import Model
 from extremal_plugins.pulses.system import System
 from extremal_plugins.pulses.trajectory import Trajectory
@@ -36,7 +37,7 @@ def test_the_derivatives_equal_those_of_block_exponentials(random_problem, rng, 
 @pytest.mark.parametrize("seed", range(16, 32))
 def test_the_riccati_recursion_solves_newtons_equation(random_problem, rng, seed):
     problem = random_problem(seed, scaled=False)
-    point = Trajectory(System(problem, ex.Context()), rng.normal(size=problem.shape))
+    point = Trajectory(System(problem, Loops(ex.Context())), rng.normal(size=problem.shape))
     model, metric = Model(point), problem.metric.ravel()
     H = dense_hessian(point.hessian_action, problem.shape)
     lowest = np.linalg.eigvalsh(H / np.sqrt(np.outer(metric, metric)))[0]
@@ -55,7 +56,7 @@ def test_the_fallback_solves_the_convex_model_and_predicts_the_final_state(
     problem = ex.GatePulse(
         [Z, -Z / 2], [X, Y], X, [0, 0.4, 1, 1.3], weight=0.1, collapse=collapse, forbidden=forbidden
     )
-    system = System(problem, ex.Context())
+    system = System(problem, Loops(ex.Context()))
     point = Trajectory(system, rng.normal(size=problem.shape))
     change = Model(point).direction(0.0, exact=False).change
     assert distance(point.hessian_action(change.pulse, exact=False), -point.gradient) < 1e-10

@@ -1,140 +1,203 @@
 """Schrödinger's and Lindblad's equations in one form, and the plain simulation that judges pulses.
 
 Each member of an ensemble moves a matrix X by Ẋ = (G₀ + Σ a_j·G_j)·X, where a_j = f_j(u_j). In a
-closed system G = −iH, and the columns of X are kets. In an open one they are Hermitian matrices M,
-each stored as the real vector Re M + Im M, which keeps inner products.
+closed system G = −iH, and the columns of X are kets. In an open one they are Hermitian matrices, in
+the real form of `storage`.
 
-An interval is described by its `exponents`: its length times (1, a_1, …, a_m).
+An interval is described by its `exponents`: its length times (1, a_1, …, a_m), and then times the
+coefficients of a drift that depends on time. Small systems move by their propagators, and large
+ones by a `Series`.
 """
 
-from collections.abc import Iterator
-from typing import Self
+import math
+from functools import cached_property
+from typing import Protocol
 
-import attrs
 import numpy as np
 
-from extremal.errors import InputError
-from extremal.problems.pulses.operators import Complex, adjoint
+from extremal.basics import inputs
+from extremal.problems.pulses.aims import Aim, Ends, Landing
+from extremal.problems.pulses.hamiltonians import Hamiltonians
+from extremal.problems.pulses.matrices import Complex, Stack
+from extremal.problems.pulses.operators import adjoint
+from extremal.problems.pulses.series import LONGEST_STEP, Series
+from extremal.problems.pulses.storage import hermitian_basis, inner, stored_stack
 from extremal.protocols import Array
 
-MOST_OPEN_LEVELS = 32
-"""A generator on density matrices has levels⁴ entries."""
-
 ENTRIES_AT_ONCE = 1 << 18
-"""The entries of all the propagators that are held at one time."""
+"""The entries of all the propagators, or of all the states, that are worked on at one time."""
+
+LARGEST_PROPAGATOR = 1024
+"""The most rows of a propagator that is ever formed."""
+
+PYTHON_CALL = 8000.0
+"""The price of a term of the series in NumPy besides its arithmetic, in multiplications."""
 
 
-@attrs.frozen(eq=False)
+class Stepper(Protocol):
+    """A way to move states, of shape (times, members, size, columns), over some intervals."""
+
+    def advance(self, exponents: Array, states: Complex) -> None:
+        """Fill in the states after the first."""
+
+    def pull_back(self, exponents: Array, states: Complex, costates: Complex) -> Array:
+        """Add each costate's image to the one before it, and give the slopes by the controls."""
+
+
 class Dynamics:
     """The motion of X, and the part of the cost that depends on it. Its norm is at most 1."""
 
-    generators: Complex
-    """(members, 1 + controls, size, size)."""
-    probabilities: Array
-    initial: Complex
-    target: Complex
-    forbidden: Complex
-    """F in the running cost, which is ½⟨X, FX⟩ if closed and ½⟨F, X⟩ if open."""
-    is_open: bool
-    phase_sensitive: bool
+    def __init__(
+        self, H: Hamiltonians, jumps: Stack, penalty: Stack, probabilities: Array, ends: Ends
+    ) -> None:
+        self.H, self.jumps, self.penalty, self.probabilities = H, jumps, penalty, probabilities
+        self.is_open, self.phase_sensitive = ends.start.ndim == 3, ends.measure == "phase"
+        self.is_unitary = not (self.is_open or H.is_lossy)
+        self.initial, self.target = self._columns(ends.start), self._columns(ends.goal)
+        if self.is_open and ends.observable is not None:
+            self.target = stored_stack(np.asarray(inputs.dense(ends.observable), complex)[None])
+        self.aim = Aim(
+            self.target,
+            self.is_open,
+            is_squared=not (self.is_open or self.phase_sensitive),
+            is_distance=self.is_unitary or ends.measure == "distance",
+            observable=None if self.is_open else ends.observable,
+            qubits=ends.qubits,
+        )
+        self.has_running_cost = bool(len(penalty.values))
 
-    @classmethod
-    def of_kets(
-        cls,
-        hamiltonians: Complex,
-        probabilities: Array,
-        ends: tuple[Complex, Complex],
-        forbidden: Complex,
-        phase_sensitive: bool,
-    ) -> Self:
-        """A closed system that is to take some orthonormal columns to others."""
-        initial, target = (end / np.sqrt(end.shape[1]) for end in ends)
-        generators = -1j * hamiltonians
-        return cls(generators, probabilities, initial, target, forbidden, False, phase_sensitive)
+    def _columns(self, ends: Complex) -> Complex:
+        if not self.is_open:
+            return np.asarray(ends / np.sqrt(ends.shape[1]))
+        d = math.isqrt(len(ends))
+        hermitian = np.tensordot(hermitian_basis(d).reshape(d * d, -1), ends, 1)
+        return stored_stack(np.asarray(hermitian / d, complex))
 
-    @classmethod
-    def of_densities(
-        cls,
-        hamiltonians: Complex,
-        probabilities: Array,
-        ends: tuple[Complex, Complex],
-        forbidden: Complex,
-        collapse: Complex,
-    ) -> Self:
-        """An open system that is to take a stack of Hermitian matrices to an orthonormal one."""
-        n = hamiltonians.shape[-1]
-        if n > MOST_OPEN_LEVELS:
-            raise InputError(
-                f"with collapse operators or a mixed state, drift may have {MOST_OPEN_LEVELS} "
-                f"levels; it has {n}"
-            )
-        basis, H = hermitian_basis(n), hamiltonians[:, :, None]
-        change = -1j * (H @ basis - basis @ H)
-        for C in collapse:
+    @cached_property
+    def generators(self) -> Complex:
+        """Each G as a dense matrix, with shape (members, terms, size, size)."""
+        n = self.H.levels
+        G = -1j * self.H.dense()
+        if not self.is_open:
+            return G
+        basis, G = hermitian_basis(n), G[:, :, None]
+        change = G @ basis + basis @ adjoint(G)
+        for C in self.jumps.dense():
             decay = adjoint(C) @ C / 2
             change[:, 0] += C @ basis @ adjoint(C) - decay @ basis - basis @ decay
-        initial, target = (_stored(end) / np.sqrt(len(end)) for end in ends)
-        traces = np.trace(ends[0], axis1=1, axis2=2)[:, None, None]
-        running = _stored(traces * forbidden)
-        return cls(_stored(change), probabilities, initial, target, running, True, False)
+        return stored_stack(change)
 
-    def states(self, exponents: Array) -> Complex:
+    @cached_property
+    def forbidden(self) -> Complex:
+        """F in the running cost, which is ½⟨X, FX⟩ if closed and ½⟨F, X⟩ if open."""
+        n, P = self.H.levels, self.penalty.dense().sum(axis=0)
+        if not self.is_open:
+            return np.asarray(P)
+        traces = self.initial[:: n + 1].sum(axis=0) * np.sqrt(self.initial.shape[1])
+        return stored_stack(traces[:, None, None] * P)
+
+    @cached_property
+    def series(self) -> Series:
+        """The stepper that forms no propagator."""
+        return Series(self.H, self.jumps, self.is_open)
+
+    def work(self, exponents: Array, overhead: float) -> tuple[float, float]:
+        """About the multiplications for a sweep by the series, and for one by propagators."""
+        (size, columns), n = self.initial.shape, self.H.levels
+        norms = (np.abs(exponents) @ self.H.norms.T).max(axis=1) + exponents[
+            :, 0
+        ] * self.series.rate
+        terms = float(np.sum(10 + 20 / LONGEST_STEP * norms))
+        entries = min(len(self.H.terms.values) / self.H.members, n * n) + 2 * len(self.jumps.values)
+        calls = 1 + self.is_open * (1 + 2 * self.jumps.count)
+        by_series = terms * ((entries + 3 * n) * size * columns / n + overhead * calls)
+        cubes = 3.0 if self.is_unitary else 0.1 if self.is_open else 0.4
+        formed = np.sum(5000 + cubes * size**3 * (1 + np.log2(1 + norms) / 8) + 100 * size**2)
+        dense = float(formed) if size <= LARGEST_PROPAGATOR else math.inf
+        return self.H.members * by_series, self.H.members * dense
+
+    def stepper(self, exponents: Array) -> Stepper:
+        """The cheaper of the two in NumPy."""
+        by_series, by_propagators = self.work(exponents, PYTHON_CALL)
+        return self.series if by_series < by_propagators else _Propagators(self)
+
+    def states(self, exponents: Array, stepper: Stepper | None = None) -> Complex:
         """X at every time, with shape (times, members, size, columns)."""
-        shape = len(exponents) + 1, len(self.generators), *self.initial.shape
-        states = np.empty(shape, self.generators.dtype)
+        stepper = stepper or self.stepper(exponents)
+        shape = len(exponents) + 1, self.H.members, *self.initial.shape
+        states = np.zeros(shape, float if self.is_open else complex)
         states[0] = self.initial
-        for span in self._spans(len(exponents)):
-            for k, propagator in zip(span, self._over(exponents[span]).values, strict=True):
-                np.matmul(propagator, states[k], out=states[k + 1])
+        for first, last in self._spans(len(exponents), stepper):
+            stepper.advance(exponents[first:last], states[first : last + 1])
         return states
 
+    def landing(self, final: Complex) -> Landing:
+        """The infidelities of a final state, and their derivatives."""
+        return Landing(self.aim, final)
+
     def infidelities(self, final: Complex) -> Array:
-        """One for each member. A closed system's is a squared distance, which keeps its digits."""
-        if self.is_open:
-            return np.maximum(1 - _inner(self.target, final), 0)
-        miss = self._miss(final)
-        return _inner(miss, miss) / (2 if self.phase_sensitive else 1)
+        """One for each member."""
+        return self.landing(final).infidelities
 
     def running_cost(self, states: Complex, shares: Array) -> float:
         """The penalty on forbidden states, with the weight `shares` for each time."""
-        if not self.forbidden.any():
+        if not self.has_running_cost:
             return 0.0
-        return float(shares @ _inner(self._pressure(states), states) @ self.probabilities / 2)
+        return float(shares @ inner(self._pressure(states), states) @ self.probabilities / 2)
 
-    def gradient(self, exponents: Array, states: Complex, shares: Array) -> Array:
-        """The derivative of half the mean infidelity, plus the running cost, by `exponents`."""
-        weights = self.probabilities[:, None, None]
-        halved = 2 if self.is_open or self.phase_sensitive else 1
-        costate = weights * (-self.target if self.is_open else self._miss(states[-1])) / halved
-        weights = weights / (2 if self.is_open else 1)
-        gradient = np.empty(exponents.shape)
-        for span in reversed(list(self._spans(len(exponents)))):
-            exponential, after = self._over(exponents[span]), np.add(span, 1)
-            costates = shares[after, None, None, None] * weights * self._pressure(states[after])
-            for k, inverse in reversed(list(enumerate(adjoint(exponential.values)))):
-                costates[k] += costate
-                costate = inverse @ costates[k]
-            pulled = exponential.pull_back(costates @ adjoint(states[span]))
-            gradient[span] = np.tensordot(
-                pulled.conj(), self.generators, ((1, 2, 3), (0, 2, 3))
-            ).real
+    def gradient(
+        self, exponents: Array, states: Complex, shares: Array, stepper: Stepper | None = None
+    ) -> Array:
+        """The derivative of half the mean infidelity, plus the running cost, by each Δt·a_j."""
+        stepper, weights = stepper or self.stepper(exponents), self.probabilities[:, None, None]
+        costate = weights * self.landing(states[-1]).slope
+        weights = shares[:, None, None, None] * weights / (2 if self.is_open else 1)
+        gradient = np.empty((len(exponents), self.H.controls))
+        for first, last in reversed(self._spans(len(exponents), stepper)):
+            span, after = slice(first, last + 1), slice(first + 1, last + 1)
+            costates = np.zeros_like(states[span])
+            if self.has_running_cost:
+                costates[1:] = weights[after] * self._pressure(states[after])
+            costates[-1] += costate
+            gradient[first:last] = stepper.pull_back(exponents[first:last], states[span], costates)
+            costate = costates[0]
         return gradient
 
-    def _miss(self, final: Complex) -> Complex:
-        """X minus the nearest multiple of the target, or minus the target if its phase counts."""
-        overlap = np.sum(self.target.conj() * final, axis=(1, 2), keepdims=True)
-        return np.asarray(final - (1 if self.phase_sensitive else overlap) * self.target)
-
     def _pressure(self, states: Complex) -> Complex:
-        return self.forbidden if self.is_open else self.forbidden @ states
+        if self.is_open:
+            return self.forbidden
+        lines = np.moveaxis(states, -2, 0)
+        image = self.penalty.matrices[0] @ lines.reshape(len(lines), -1)
+        return np.moveaxis(image.reshape(lines.shape), 0, -2)
 
-    def _spans(self, intervals: int) -> Iterator[range]:
-        length = max(ENTRIES_AT_ONCE // self.generators[:, 0].size, 1)
-        return (range(k, min(k + length, intervals)) for k in range(0, intervals, length))
+    def _spans(self, intervals: int, stepper: Stepper) -> list[tuple[int, int]]:
+        size, columns = self.initial.shape
+        width = size if isinstance(stepper, _Propagators) else columns
+        length = max(ENTRIES_AT_ONCE // (self.H.members * size * width), 1)
+        return [(k, min(k + length, intervals)) for k in range(0, intervals, length)]
+
+
+class _Propagators:
+    """Moves states by dense exponentials, whose cost hardly grows with the phase of an interval."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+
+    def advance(self, exponents: Array, states: Complex) -> None:
+        for k, propagator in enumerate(self._over(exponents).values):
+            np.matmul(propagator, states[k], out=states[k + 1])
+
+    def pull_back(self, exponents: Array, states: Complex, costates: Complex) -> Array:
+        exponential = self._over(exponents)
+        for k, inverse in reversed(list(enumerate(adjoint(exponential.values)))):
+            costates[k] += inverse @ costates[k + 1]
+        pulled = exponential.pull_back(costates[1:] @ adjoint(states[:-1]))
+        controls = self.dynamics.generators[:, 1 : 1 + self.dynamics.H.controls]
+        return np.asarray(np.tensordot(pulled.conj(), controls, ((1, 2, 3), (0, 2, 3))).real)
 
     def _over(self, exponents: Array) -> "_Unitary | _Dissipative":
-        A = np.tensordot(exponents, self.generators, (1, 1))
-        return _Dissipative(A) if self.is_open else _Unitary(A)
+        A = np.asarray(np.tensordot(exponents, self.dynamics.generators, (1, 1)))
+        return _Unitary(A) if self.dynamics.is_unitary else _Dissipative(A)
 
 
 class _Unitary:
@@ -165,24 +228,3 @@ class _Dissipative:
         """The gradient of Re⟨M, exp(A)⟩ by A, which is a corner of a larger exponential."""
         B, size = adjoint(self.A), M.shape[-1]
         return _Dissipative(np.block([[B, M], [0 * B, B]])).values[..., :size, size:]
-
-
-def hermitian_basis(n: int) -> Complex:
-    """The n² Hermitian matrices that are stored as the unit vectors."""
-    return densities(np.eye(n * n, dtype=complex), n)
-
-
-def densities(stored: Complex, n: int) -> Complex:
-    """The Hermitian matrices whose stored forms are the rows."""
-    square = stored.reshape(*stored.shape[:-1], n, n)
-    return np.asarray((1 + 1j) / 2 * square + (1 - 1j) / 2 * square.swapaxes(-1, -2))
-
-
-def _stored(matrices: Complex) -> Complex:
-    """A column for each Hermitian matrix of a stack."""
-    rows = (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1)
-    return np.ascontiguousarray(rows.swapaxes(-1, -2))
-
-
-def _inner(a: Complex, b: Complex) -> Array:
-    return np.asarray(np.sum(a.conj() * b, axis=(-2, -1)).real)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from extremal.problems.pulses.operators import Complex
+from extremal.problems.pulses.matrices import Matrix
 from extremal.protocols import Array
 from extremal.registry.selection import require
 
@@ -29,13 +29,11 @@ class _Steps:
         return self.values[bisect_right(self.jumps, t)]
 
 
-def hamiltonian(
-    drift: Complex, controls: Complex, times: Array, amplitudes: Array, space: object
-) -> QobjEvo:
-    """drift + Σ amplitudes_j(t)·controls_j, on QuTiP's `space`, or a list of sizes."""
+def hamiltonian(terms: list[Matrix], times: Array, amplitudes: Array, space: object) -> QobjEvo:
+    """terms_0 + Σ amplitudes_j(t)·terms_j, on QuTiP's `space`, or a list of sizes."""
     require("qutip", "to_qutip")
     from qutip import Qobj, QobjEvo
 
-    constant, *driven = (Qobj(H, dims=[space, space]) for H in (drift, *controls))
+    constant, *driven = (Qobj(H, dims=[space, space]) for H in terms)
     steps = (_Steps(times[1:-1].tolist(), column.tolist()) for column in amplitudes.T)
     return QobjEvo([constant, *([H, f.at] for H, f in zip(driven, steps, strict=True))])

@@ -1,14 +1,22 @@
 """Operators and states as users give them: lists, NumPy, SciPy sparse or QuTiP objects."""
 
-from typing import TypeAlias
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from extremal.basics import inputs
 from extremal.errors import InputError
-
-Complex: TypeAlias = NDArray[np.complex128]
+from extremal.problems.pulses.matrices import (
+    SMALL,
+    Complex,
+    Matrix,
+    Stack,
+    compressed,
+    extremes,
+    identity_like,
+    largest,
+)
 
 TYPED = 1e-3
 """How far a norm may be from 1 through the rounding of three typed digits, as in 0.707."""
@@ -31,56 +39,101 @@ def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def stack(value: object, name: str, depth: int, levels: int | None = None) -> Complex:
-    """Square matrices in at most `depth` nested lists."""
-    matrices = dense(value, name)
-    shape = matrices.shape
-    if not 2 <= len(shape) <= 2 + depth or shape[-1] != shape[-2] or not matrices.size:
+def stack(
+    value: object, name: str, depth: int, levels: int | None = None
+) -> tuple[tuple[int, ...], list[Matrix]]:
+    """Square matrices in at most `depth` nested lists: the lengths of those, and the matrices."""
+    value = list(value) if isinstance(value, Iterator) else value
+    if _is_sparse(value):
+        found = [_sparse(value, name)]
+        shape = found[0].shape
+    elif isinstance(value, list | tuple) and _holds_sparse(value):
+        parts = [stack(v, f"{name}[{i}]", depth, levels) for i, v in enumerate(value)]
+        found = [compressed(M) for _, matrices in parts for M in matrices]
+        if len({(nesting, matrices[0].shape) for nesting, matrices in parts}) > 1:
+            raise InputError(f"{name} must list matrices of one size, in lists of one length")
+        shape = (len(parts), *parts[0][0], *found[0].shape)
+    else:
+        whole = dense(value, name)
+        shape = whole.shape
+        found = list(whole.reshape(-1, *shape[-2:])) if whole.size else []
+    if not 2 <= len(shape) <= 2 + depth or shape[-1] != shape[-2] or not found:
         raise InputError(f"{name} must be a square matrix or a list of them; it has shape {shape}")
     if levels not in (None, shape[-1]):
         raise InputError(f"{name} must act on the drift's {levels} levels; it has shape {shape}")
-    return matrices
+    return shape[:-2], found
 
 
-def hermitian(matrices: Complex, name: str) -> Complex:
-    """The same stack, with asymmetry from rounding averaged away."""
-    for index in np.ndindex(matrices.shape[:-2]):
-        label = name + "".join(f"[{i}]" for i in index)
-        matrices[index] = inputs.symmetric(matrices[index], label, complex_ok=True)
-    return matrices
+def listed(value: object, name: str, levels: int) -> list[Matrix]:
+    """Any number of matrices, or none."""
+    value = list(value) if isinstance(value, Iterator) else value
+    if value is None or not (_holds_sparse(value) or dense(value, name).size):
+        return []
+    return stack(value, name, 1, levels)[1]
 
 
-def hamiltonians(drift: object, controls: object) -> tuple[Complex, Complex]:
-    """The drifts (members, n, n) and the controls (members, m, n, n) of an ensemble."""
-    if isinstance(drift, int | float) and drift == 0:
-        controls = stack(controls, "controls", 2)
-        drift = np.zeros(controls.shape[-2:])
-    drifts = hermitian(stack(drift, "drift", 1), "drift")
-    n = drifts.shape[-1]
-    driven = hermitian(stack(controls, "controls", 2, n), "controls")
-    drifts = drifts.reshape(-1, n, n)
-    driven = driven.reshape((1,) * (4 - driven.ndim) + driven.shape)
-    members = max(len(drifts), len(driven))
-    if {len(drifts), len(driven)} - {1, members}:
-        raise InputError(
-            f"drift lists {len(drifts)} members of an ensemble, and controls lists {len(driven)}"
-        )
+def are_matrices(levels: int, *states: object) -> bool:
+    """Whether some state is given as a density matrix."""
+    return any(dense(each, "state").size > levels for each in states)
+
+
+def _is_sparse(value: object) -> bool:
+    """Whether it is a square matrix of SciPy or QuTiP that is too large to be made dense."""
+    shape = getattr(value, "shape", ())
     return (
-        frozen(np.broadcast_to(drifts, (members, n, n))),
-        frozen(np.broadcast_to(driven, (members, *driven.shape[1:]))),
+        (hasattr(value, "tocsr") or getattr(value, "isoper", False))
+        and len(shape) == 2
+        and shape[0] == shape[1] > SMALL
     )
 
 
-def state(value: object, name: str, levels: int) -> Complex:
+def _holds_sparse(value: object) -> bool:
+    return any(map(_holds_sparse, value)) if isinstance(value, list | tuple) else _is_sparse(value)
+
+
+def _sparse(value: object, name: str) -> Matrix:
+    M = compressed(value.to("csr").data.as_scipy() if hasattr(value, "to") else value)
+    if not np.isfinite(largest(M)):
+        raise InputError(f"{name} must be finite; it has an entry that is not")
+    return M
+
+
+def hermitian(M: Matrix, name: str, rule: str = "Hermitian") -> Matrix:
+    """The same matrix, with asymmetry from rounding averaged away."""
+    asymmetry = abs(M - M.conj().T)
+    if asymmetry.max() > inputs.SYMMETRY * largest(M):
+        i, j = divmod(int(asymmetry.argmax()), M.shape[0])
+        mirror = "is not real" if i == j else f"{name}[{j}, {i}] is {M[j, i]:.12g}"
+        raise InputError(f"{name} must be {rule}; {name}[{i}, {j}] is {M[i, j]:.12g} and {mirror}")
+    return M / 2 + M.conj().T / 2
+
+
+def labels(name: str, nesting: tuple[int, ...]) -> list[str]:
+    """What to call each matrix of nested lists, such as "controls[1][0]"."""
+    return [name + "".join(f"[{i}]" for i in index) for index in np.ndindex(nesting)]
+
+
+def observable(value: object, levels: int, sense: str) -> Stack:
+    """The operator, scaled so that its best eigenvalue is 1 and its worst is 0."""
+    M = hermitian(stack(value, "target", 0, levels)[1][0], "target")
+    worst, best = extremes(M)[:: 1 if sense == "max" else -1]
+    if abs(best - worst) <= inputs.SYMMETRY * abs(best):
+        raise InputError("target must not be a multiple of the identity, which no pulse changes")
+    return Stack.of([(M - worst * identity_like(M)) / (best - worst)], levels)
+
+
+def state(value: object, name: str, levels: int, hint: str = "") -> Complex:
     """A unit vector, or a density matrix if the state is mixed."""
     given = dense(value, name)
     if given.shape != (levels, levels) or levels == 1:
         return ket(given, name, levels)
     weights, vectors = np.linalg.eigh(hermitian(given, name))
     if abs(weights.sum() - 1) > TYPED * levels / 2:
-        raise InputError(f"{name} must be normalised; its trace is {weights.sum():.6g}")
+        raise InputError(f"{name} must be normalised; its trace is {weights.sum():.6g}{hint}")
     if weights[0] < -TYPED:
-        raise InputError(f"{name} must be a density matrix; it has the eigenvalue {weights[0]:.3g}")
+        raise InputError(
+            f"{name} must be a density matrix; it has the eigenvalue {weights[0]:.3g}{hint}"
+        )
     if weights[-2] <= inputs.SYMMETRY:
         return frozen(vectors[:, -1])
     weights = np.maximum(weights, 0)
@@ -119,27 +172,29 @@ def kets(given: Complex, name: str, levels: int) -> Complex:
             f"{name} must list states, or different levels from 0 to {levels - 1}; "
             f"it is {np.real_if_close(chosen).tolist()!r:.60}"
         )
-    return np.eye(levels, dtype=complex)[:, chosen.real.astype(int)]
+    return np.equal.outer(np.arange(levels), chosen.real).astype(complex)
 
 
 def _are_levels(chosen: Complex, levels: int) -> bool:
     return 0 < len(chosen) == len(set(chosen)) and bool(np.isin(chosen, range(levels)).all())
 
 
-def penalty(value: object, levels: int) -> Complex:
+def penalty(value: object, levels: int) -> Matrix | None:
     """The operator Σ|λ⟩⟨λ| of the forbidden states, or the sum of the operators that are given."""
-    given = dense([] if value is None else value, "forbidden")
-    if not given.size:
-        return np.zeros((levels, levels), complex)
-    if given.shape[1:] == (levels, levels):
-        given = given.sum(axis=0)
-    if given.shape == (levels, levels):
-        spectrum = np.linalg.eigvalsh(hermitian(given, "forbidden"))
-        if spectrum[0] < -inputs.SYMMETRY * spectrum[-1]:
-            raise InputError(
-                "forbidden must be positive semidefinite; "
-                f"its smallest eigenvalue is {spectrum[0]:.3g}"
-            )
-        return given
-    columns = kets(given[None] if given.shape == (levels,) else given, "forbidden", levels)
-    return columns @ adjoint(columns)
+    if _holds_sparse(value):
+        found = stack(value, "forbidden", 1, levels)[1]
+    elif not (given := dense([] if value is None else value, "forbidden")).size:
+        return None
+    elif given.shape[-2:] == (levels, levels):
+        found = stack(given, "forbidden", 1)[1]
+    else:
+        columns = kets(given[None] if given.shape == (levels,) else given, "forbidden", levels)
+        columns = compressed(columns) if levels > SMALL else columns
+        return columns @ columns.conj().T
+    total = hermitian(sum(found[1:], found[0]), "forbidden")
+    least, greatest = extremes(total)
+    if least < -inputs.SYMMETRY * greatest:
+        raise InputError(
+            f"forbidden must be positive semidefinite; its smallest eigenvalue is {least:.3g}"
+        )
+    return total

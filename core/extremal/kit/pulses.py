@@ -1,0 +1,10 @@
+"""What the solvers of `StateTransfer` and `GatePulse` work with."""
+
+from extremal.problems.pulses.dynamics import Stepper
+from extremal.problems.pulses.quadratic import Quadratic, minimise, nearest
+from extremal.problems.pulses.series import Pattern, Series, gauss_rule
+from extremal.problems.pulses.simulation import Simulation, exponents_of
+from extremal.problems.pulses.variants import with_phase, without_jumps
+
+__all__ = ["Quadratic", "minimise", "nearest", "with_phase", "without_jumps"]
+__all__ += ["Pattern", "Series", "Simulation", "Stepper", "exponents_of", "gauss_rule"]
