@@ -70,7 +70,9 @@ def sparse_chain(spins: int, intervals: int = 100) -> ex.StateTransfer:
     first, last = np.zeros((2, 2**spins))
     first[0] = last[-1] = 1
     guess = [lambda t: 0.7, lambda t: 0.2 * np.sin(3 * t)]
-    return ex.StateTransfer(drift, controls, first, last, np.linspace(0, 2, intervals + 1), guess=guess)
+    return ex.StateTransfer(
+        drift, controls, first, last, np.linspace(0, 2, intervals + 1), guess=guess
+    )
 
 
 def rydberg(intervals: int = 100) -> ex.GatePulse:
@@ -105,7 +107,9 @@ def transmons() -> ex.GatePulse:
     b = np.kron(lowering(5), np.eye(5)), np.kron(np.eye(5), lowering(5))
     n = [each.T @ each for each in b]
     drift = -2.3e-3 * (b[0].T @ b[1] + b[1].T @ b[0])
-    for number, frequency, anharmonicity in zip(n, (4.3796, 4.6137), (-0.2393, -0.2428), strict=True):
+    for number, frequency, anharmonicity in zip(
+        n, (4.3796, 4.6137), (-0.2393, -0.2428), strict=True
+    ):
         drift += (frequency - 4.4985) * number + anharmonicity / 2 * (number @ number - number)
     gate, both = np.eye(4, dtype=complex), b[0] + b[1]
     gate[1:3, 1:3] = (np.eye(2) + 1j * X) / np.sqrt(2)
@@ -120,7 +124,9 @@ def transmons() -> ex.GatePulse:
         np.linspace(0, 400, 2001),
         subspace=[0, 1, 5, 6],
         guess=flat_top,
-        collapse=[C / np.sqrt(T) for C, T in zip([*b, *n], (38e3, 32e3, 29.5e3, 16e3), strict=True)],
+        collapse=[
+            C / np.sqrt(T) for C, T in zip([*b, *n], (38e3, 32e3, 29.5e3, 16e3), strict=True)
+        ],
     )
 
 
@@ -129,7 +135,9 @@ def cavity(**limits) -> ex.StateTransfer:
     a, q = np.kron(lowering(20), np.eye(2)), np.kron(np.eye(20), lowering(2))
     drift = 2 * np.pi * (-2.194e-3 * a.T @ a @ q.T @ q - 3.7e-6 / 2 * a.T @ a.T @ a @ a)
     controls = [H for c in (a, q) for H in (c + c.T, 1j * (c.T - c))]
-    return ex.StateTransfer(drift, controls, *np.eye(40)[[0, 8]], np.linspace(0, 500, 251), **limits)
+    return ex.StateTransfer(
+        drift, controls, *np.eye(40)[[0, 8]], np.linspace(0, 500, 251), **limits
+    )
 
 
 def low_pass(cutoff: float, step: float, taps: int = 12) -> np.ndarray:

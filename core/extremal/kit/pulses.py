@@ -1,7 +1,8 @@
 """What the solvers of `StateTransfer` and `GatePulse` work with."""
 
 from extremal.problems.pulses.dynamics import Stepper
-from extremal.problems.pulses.quadratic import Quadratic, minimise, nearest
+from extremal.problems.pulses.programme import Quadratic
+from extremal.problems.pulses.quadratic import minimise, nearest
 from extremal.problems.pulses.series import Pattern, Series, gauss_rule
 from extremal.problems.pulses.simulation import Simulation, exponents_of
 from extremal.problems.pulses.variants import with_phase, without_jumps

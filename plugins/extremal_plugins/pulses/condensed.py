@@ -4,14 +4,20 @@ The Riccati recursion treats one interval at a time, and a slew, a basis or a fi
 that. The Gauss–Newton Hessian has the low rank of the final state, and the exact one is dense.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from extremal import Array
 from extremal.kit import EPSILON
 from extremal.kit.pulses import Quadratic, minimise
 from extremal_plugins.pulses import plain
+from extremal_plugins.pulses.coordinates import LAST
 from extremal_plugins.pulses.model import Change, Direction, Linearisation
-from extremal_plugins.pulses.trajectory import Trajectory, paired
+from extremal_plugins.pulses.trajectory import Trajectory, combined
+
+SHORT = 0.5
+"""The largest norm of an interval's generator at which a `Sketch` errs by a few percent."""
 
 
 class Condensed(Linearisation):
@@ -22,6 +28,11 @@ class Condensed(Linearisation):
         self.problem = point.system.problem
         self._parts: dict[bool, tuple[Array | None, Array | None]] = {}
 
+    @cached_property
+    def gradient(self) -> Array:
+        """The cost's."""
+        return self.point.gradient
+
     def direction(self, damping: float, *, exact: bool) -> Direction | None:
         """The damped model's minimiser within the limits, if that descends."""
         point, problem, system = self.point, self.problem, self.point.system
@@ -29,13 +40,13 @@ class Condensed(Linearisation):
             self._parts[exact] = self._hessian(exact)
         rows, matrix = self._parts[exact]
         H = Quadratic((1 + damping) * problem.metric, rows, matrix=matrix)
-        found = minimise(problem.limits, point.pulse, point.gradient, H, system.forces)
+        found = minimise(problem.limits, point.pulse, self.gradient, H, system.forces)
         if found is None or not problem.limits.holds(point.pulse + found.step, problem.scales):
             return None
-        step, forces, slope = found.step, found.forces, float(np.vdot(point.gradient, found.step))
+        step, forces, slope = found.step, found.forces, float(np.vdot(self.gradient, found.step))
         if not slope < 0:
             return None
-        system.forces, balance = forces, point.gradient + H(step)
+        system.forces, balance = forces, self.gradient + H(step)
 
         def bend(length: float, end: Array) -> Change:
             base, gradient = point.pulse + length * step, length * balance + self._pulled(end)
@@ -47,16 +58,20 @@ class Condensed(Linearisation):
         return Direction(self._change(step), slope, bend)
 
     def _change(self, step: Array) -> Change:
-        z = self.point.moved_by(self.problem.limits.filtered(step))
-        reach = np.sqrt(np.sum(z * z, axis=(1, 2, 3)).max() / z.shape[1])
-        return Change(step, z[-1], float(reach))
+        seen = self.problem.limits.filtered(step)
+        if len(self.frame.transitions):
+            z = self.point.moved_by(seen).reshape(len(step) + 1, -1)
+        else:
+            z = np.cumsum(combined(self.B, seen), axis=0)
+        reach = np.sqrt(np.sum(z * z, axis=1).max() / self.point.system.shape[0])
+        return Change(step, self.frame.outward(z[-1])[0], float(reach))
 
     def _pulled(self, end: Array) -> Array:
         """The gradient of ⟨end, z_N⟩ by the pulse."""
-        system, sources = self.point.system, self.point.system.blank()
-        sources[-1] = end
-        costates = system.sweep(self.point.exponents, sources, -1).states
-        return self.problem.limits.pulled_back(paired(self.point.B, costates[1:]))
+        row = self.frame.inward(end[None, None], LAST)[0]
+        return self.problem.limits.pulled_back(
+            plain.at_the_end(row, self.frame.transitions, self.B)[0]
+        )
 
     def _hessian(self, exact: bool) -> tuple[Array | None, Array | None]:
         """Without the metric: as rows whose squares sum to it, or else as a matrix."""
@@ -75,7 +90,41 @@ class Condensed(Linearisation):
 
     def _unfiltered(self, rows: Array) -> Array:
         """Rows of slopes by the filtered pulse, as slopes by the pulse."""
+        if self.problem.limits.taps is None:
+            return rows
         columns = rows.T.reshape(*self.problem.shape, -1)
         return np.ascontiguousarray(
             self.problem.limits.pulled_back(columns).reshape(rows.T.shape).T
         )
+
+
+class Sketch(Condensed):
+    """The Gauss–Newton model with B by the trapezoidal rule, which needs no sweep.
+
+    Far from a minimum, that gives as good a step as exact derivatives do.
+    """
+
+    is_rough = True
+
+    @staticmethod
+    def suits(point: Trajectory) -> bool:
+        """Whether the intervals are short, and the model has a low rank."""
+        system, problem = point.system, point.system.problem
+        return bool(
+            problem.dynamics.is_unitary
+            and not system.has_running_cost
+            and not (problem.limits.is_local and np.isfinite(problem.bounds).any())
+            and point.states[0].size < problem.weight.size
+            and np.mean(np.abs(point.exponents) @ system.norms.T) < SHORT
+        )
+
+    @cached_property
+    def B(self) -> Array:
+        ends = self.frame.pushes(self.point.states)
+        B = np.add(ends[:-1], ends[1:], order="C").reshape(*self.problem.shape, -1)
+        B *= self.point.gains[..., None] / 2
+        return np.asarray(B)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._pulled(self.point.slope) + self.problem.metric * self.point.pulse

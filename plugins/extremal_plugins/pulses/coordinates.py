@@ -31,6 +31,12 @@ class Frame:
         """The changes of the final state whose coordinates are these rows."""
         return final.reshape(-1, *self.system.shape)
 
+    def pushes(self, states: Array) -> Array:
+        """The coordinates of G_j·x for each time and control, on any further axes."""
+        pushed = states @ self.system.forward.controls
+        pushed = pushed.reshape(*states.shape[:3], -1, states.shape[3])
+        return self.inward(np.moveaxis(pushed, 3, 1), slice(None))
+
 
 class _Open(Frame):
     """A propagator with losses may be nearly singular, so the transitions stay."""
@@ -82,6 +88,13 @@ class _Algebra(Frame):
         C = (flat @ self.unitaries[times].conj().swapaxes(2, 3)).reshape(stacked.shape)
         skew = (C.real + C.imag + (C.imag - C.real).swapaxes(3, 4)) / 2
         return super().inward(np.moveaxis(skew, 1, 2), times)
+
+    def pushes(self, states: Array) -> Array:
+        """Their C is skew-Hermitian as it is, which saves most of the copying in `inward`."""
+        times, members, rows, width = states.shape
+        pushed = (states @ self.system.forward.controls).reshape(times, members, -1, width)
+        C = pushed.view(complex) @ self.unitaries.conj().swapaxes(2, 3)
+        return np.moveaxis((C.real + C.imag).reshape(times, members, rows, -1, rows), 3, 1)
 
     def outward(self, final: Array) -> Array:
         R = final.reshape(-1, *self.unitaries.shape[1:])

@@ -46,7 +46,7 @@ class Damping:
     def __init__(self, start: Trajectory, *, has_goal: bool) -> None:
         problem, self.has_goal = start.system.problem, has_goal
         self.mu = FIRST * float(np.sum(problem.leverage**2 / problem.metric, axis=0).max())
-        self.far = start.certificate > NEAR
+        self.far = has_goal or start.certificate > NEAR
 
     def advance(self, model: Linearisation) -> Step | None:
         """The next step, or None if no damping gives one."""
@@ -60,11 +60,18 @@ class Damping:
         for _ in range(RETREATS):
             step = direction and search(model.point, direction, CORRECTED)
             if step is not None:
-                self._adapt(model.point, step)
+                self._adapt(model, step)
                 return step
             self.mu = 10 * self.mu + 0.1
             direction = self._direction(model)
         return None
+
+    def sketched(self, model: Linearisation) -> Step | None:
+        """A step on a rough model, at the first try or not at all."""
+        direction = model.direction(self.mu, exact=False)
+        if step := direction and search(model.point, direction, CORRECTED):
+            self._adapt(model, step)
+        return step or None
 
     def _direction(self, model: Linearisation) -> Direction | None:
         if self.far:
@@ -81,12 +88,13 @@ class Damping:
             shift *= 4
         return direction or rough or model.direction(self.mu, exact=False)
 
-    def _adapt(self, before: Trajectory, step: Step) -> None:
+    def _adapt(self, model: Linearisation, step: Step) -> None:
+        before = model.point
         if step.length < 1:
             self.mu = (self.mu + 0.05) / max(step.length, 0.1)
         elif step.quality > GOOD:
             self.mu /= EASING
-            if self.mu < STRONG:
+            if self.mu < STRONG and not model.is_rough:
                 self.mu = min(self.mu, math.sqrt(step.point.certificate))
         rapid = step.point.value < (1 - RAPID) * before.value
         rapid |= self.has_goal and step.point.infidelity < before.infidelity / 2

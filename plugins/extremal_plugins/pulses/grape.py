@@ -49,19 +49,24 @@ class Grape(PulseSolver):
     memory: Count = MEMORY
 
     def _method(self, problem: Problem, loops: Loops) -> Method:
-        return quasi_newton(problem, loops, self.tol, self.memory)
+        return quasi_newton(problem, loops, self, self.memory)
 
 
-def quasi_newton(problem: Problem, loops: Loops, tol: float, memory: int = MEMORY) -> Method:
+def quasi_newton(
+    problem: Problem, loops: Loops, solver: PulseSolver, memory: int = MEMORY
+) -> Method:
     """The method, for a solver that has chosen it."""
-    return Method(lambda pulse: _visits(Cost(problem, loops), pulse, tol, memory), WINDOW)
+    cost = Cost(problem, loops, solver.infidelity)
+    return Method(lambda pulse: _visits(cost, pulse, solver.tol, memory), WINDOW)
 
 
 class Cost:
     """The value and the gradient. It keeps the last simulation, of which both are asked."""
 
-    def __init__(self, problem: Problem, loops: Loops, *, counts: bool = True) -> None:
-        self.problem, self.series = problem, CompiledSeries(problem, loops)
+    def __init__(
+        self, problem: Problem, loops: Loops, goal: float | None, *, counts: bool = True
+    ) -> None:
+        self.problem, self.series = problem, CompiledSeries(problem, loops, goal)
         self._count = lambda: loops.context.count(counts)
         self._last: Simulation | None = None
 

@@ -77,9 +77,16 @@ class Direction(NamedTuple):
 class Linearisation:
     """The data of the linear-quadratic problem at a trajectory, in the cheapest frame."""
 
+    is_rough = False
+    """Whether its derivatives are estimates."""
+
     def __init__(self, point: Trajectory) -> None:
         self.point, self.frame = point, frame_at(point)
-        self.B = self.frame.inward(point.B, slice(1, None))
+
+    @cached_property
+    def B(self) -> Array:
+        """(intervals, controls, size)."""
+        return self.frame.inward(self.point.B, slice(1, None))
 
     @cached_property
     def S(self) -> Array:

@@ -1,5 +1,6 @@
 """Q-PRONTO: Newton's method on the pulse, with the descent direction from a Riccati recursion."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -8,7 +9,7 @@ import attrs
 from extremal import Array
 from extremal.kit.options import checked
 from extremal_plugins.pulses.attempts import Method, Visit
-from extremal_plugins.pulses.condensed import Condensed
+from extremal_plugins.pulses.condensed import Condensed, Sketch
 from extremal_plugins.pulses.damping import Damping
 from extremal_plugins.pulses.grape import quasi_newton
 from extremal_plugins.pulses.loops import Loops
@@ -55,35 +56,52 @@ class Pronto(PulseSolver):
         worth = WORTH_AT_A_MINIMUM if self.infidelity is None else WORTH
         if not insists and newton_over_gradient(problem) > worth:
             loops.context.note("method", "quasi-newton")
-            return quasi_newton(problem, loops, self.tol)
+            return quasi_newton(problem, loops, self)
         loops.context.note("method", "newton")
         system = System(problem, loops)
         return Method(lambda pulse: self._visits(system, pulse), WINDOW)
 
     def _visits(self, system: System, pulse: Array) -> Iterator[Visit]:
-        start, model = (
-            Trajectory(system, pulse),
-            Model if system.problem.limits.is_local else Condensed,
-        )
-        if not start.value < float("inf"):
-            yield Visit(start)
-            return
-        has_goal = self.infidelity is not None
-        advance = _published if self.published else Damping(start, has_goal=has_goal).advance
-        insists = self.escape or has_goal or start.system.problem.guess is None
+        start = Trajectory(system, pulse)
+        if not math.isfinite(start.value):
+            return iter([Visit(start)])
+        return self._to_a_minimum(start) if self.infidelity is None else self._to_the_goal(start)
+
+    def _to_the_goal(self, start: Trajectory) -> Iterator[Visit]:
+        damping, point = Damping(start, has_goal=True), start
+        advance = _published if self.published else damping.advance
+        while True:
+            yield Visit(point)
+            is_rough = damping.far and not self.published and Sketch.suits(point)
+            if step := (is_rough and damping.sketched(Sketch(point))) or (
+                not self._is_stationary(point) and advance(_model(point))
+            ):
+                point = step.point
+            elif self._is_stationary(point) and (lower := way_down(_model(point), self.seed)):
+                point = lower
+            else:
+                return
+
+    def _to_a_minimum(self, start: Trajectory) -> Iterator[Visit]:
+        advance = _published if self.published else Damping(start, has_goal=False).advance
+        insists = self.escape or start.system.problem.guess is None
         point: Trajectory | None = start
         while point is not None:
-            if self._is_enough(point) or not self._is_stationary(point):
+            if not self._is_stationary(point):
                 yield Visit(point)
-                step = advance(model(point))
+                step = advance(_model(point))
                 point = None if step is None else step.point
             elif insists or is_idle(point):
-                lower = way_down(model(point), self.seed)
+                lower = way_down(_model(point), self.seed)
                 yield Visit(point, leaving=lower is not None)
                 point, insists = lower, True
             else:
-                yield Visit(point, remark=SADDLE if is_saddle(model(point)) else "")
+                yield Visit(point, remark=SADDLE if is_saddle(_model(point)) else "")
                 return
+
+
+def _model(point: Trajectory) -> Linearisation:
+    return Model(point) if point.system.problem.limits.is_local else Condensed(point)
 
 
 def _published(model: Linearisation) -> Step | None:

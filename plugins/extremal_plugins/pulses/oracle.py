@@ -55,5 +55,5 @@ class Costate:
 
     def bind(self, problem: Problem, context: ex.Context) -> ex.Oracle:
         if len(problem.dynamics.initial) > WIDEST:
-            return Cost(problem, Loops(context), counts=False)
+            return Cost(problem, Loops(context), None, counts=False)
         return _Derivatives(System(problem, Loops(context), counts=False))

@@ -149,7 +149,7 @@ def condensed(P: Array, transitions: Array, F: Array, B: Array, S: Array) -> Arr
 def at_the_end(rows: Array, transitions: Array, B: Array) -> Array:
     """The derivatives of rows·z_N by the pulse, as (rows, intervals, controls)."""
     if not len(transitions):
-        return np.tensordot(rows, B, (1, 2))
+        return (rows @ B.reshape(-1, B.shape[2]).T).reshape(len(rows), *B.shape[:2])
     found = np.empty((len(rows), *B.shape[:2]))
     for k in reversed(range(len(B))):
         found[:, k], rows = rows @ B[k].T, _carried(rows, transitions[k])

@@ -22,6 +22,9 @@ Complex: TypeAlias = NDArray[np.complex128]
 LONGEST_STEP = 4.0
 """The largest norm of the generator for one series."""
 
+PRECISION, SLOPES = 1e-4, 1e3
+"""On the way to a goal the series err by the first share of it, and for gradients by so much more."""
+
 COMPILED_CALL = 30.0
 """The price of a term of the series besides its arithmetic, in multiplications."""
 
@@ -33,8 +36,8 @@ class Generator(NamedTuple):
     columns: NDArray[np.uint32]
     slots: NDArray[np.uint32]
     """Where each entry is among those of K."""
-    sign: float
-    """−1 for the adjoint."""
+    truncation: float
+    """The series ends with a term of this size, relative to the first."""
     is_open: bool
     rate: float
     jump_starts: Index
@@ -53,10 +56,13 @@ class Rules(NamedTuple):
 class CompiledSeries(Series):
     """Falls back on the NumPy series wherever a kernel is not compiled."""
 
-    def __init__(self, problem: ex.StateTransfer | ex.GatePulse, loops: Loops) -> None:
+    def __init__(
+        self, problem: ex.StateTransfer | ex.GatePulse, loops: Loops, goal: float | None
+    ) -> None:
         self.dynamics = dynamics = problem.dynamics
         super().__init__(dynamics.H, dynamics.jumps, dynamics.is_open)
-        self.loops = loops
+        self.loops, each = loops, PRECISION * (goal or 0.0) / len(problem.times)
+        self.truncations = max(each, EPSILON / 2), max(SLOPES * each, EPSILON / 2)
 
     def choose(self, exponents: Array) -> Stepper:
         """This series, unless propagators are cheaper, as they are for a small, stiff system."""
@@ -76,6 +82,7 @@ class CompiledSeries(Series):
         self, member: int, exponents: Array, states: Complex, costates: Complex, slopes: Array
     ) -> None:
         (G, back), P = self._pairs[member], self.patterns[member]
+        G = G._replace(truncation=back.truncation)
         if code := self.loops.compiled(
             backward, G, back, P, RULES, exponents, states, costates, slopes
         ):
@@ -95,7 +102,16 @@ class CompiledSeries(Series):
             a, b, c = (each.astype(np.uint32) for each in lines)
             values = C.values.real + sign * 1j * C.values.imag
             return Generator(
-                a, b, c, sign, self.is_open, self.rate, ends, jumps[0], jumps[1], values
+                a,
+                b,
+                c,
+                self.truncations[sign < 0],
+                self.is_open,
+                self.rate,
+                ends,
+                jumps[0],
+                jumps[1],
+                values,
             )
 
         for P in self.patterns:
@@ -116,7 +132,6 @@ def _rules() -> Rules:
 
 RULES = _rules()
 MOST_TERMS = RULES.powers.shape[2]
-NEGLIGIBLE = (EPSILON / 2) ** 2
 
 
 def forward(G: Generator, P: Pattern, exponents: Array, states: Complex) -> None:
@@ -193,7 +208,7 @@ def _assemble(G: Generator, P: Pattern, exponents: Array, K: Complex) -> tuple[i
         K[P.diagonal[i]] -= middle
         total = 0.0
         for slot in range(G.starts[i], G.starts[i + 1]):
-            total += math.sqrt(K[slot].real ** 2 + K[slot].imag ** 2)
+            total += abs(K[slot].real) + abs(K[slot].imag)
         norm = max(norm, total)
     steps = max(math.ceil((norm * (1 + G.is_open) + exponents[0] * G.rate) / LONGEST_STEP), 1)
     if steps > 1:
@@ -206,7 +221,7 @@ def _series(G: Generator, K: Complex, step: float, X: Complex, terms: Complex) -
     _copy(terms[0], 1.0 + 0j, X)
     total, count = X.reshape(-1).view(np.float64), 1
     size = np.dot(total, total)
-    least = NEGLIGIBLE * size
+    least = G.truncation**2 * size
     while size > least and count < MOST_TERMS:
         _product(G, K, terms[count - 1], terms[count])
         if G.is_open:
@@ -223,21 +238,21 @@ def _series(G: Generator, K: Complex, step: float, X: Complex, terms: Complex) -
 def _product(G: Generator, K: Complex, X: Complex, image: Complex) -> None:
     starts, columns, width = G.starts, G.columns, np.uint64(X.shape[1])
     x, y = X.reshape(-1), image.reshape(-1)
-    for i in range(np.uint64(len(X))):
-        if width > 4:
-            into = i * width
+    if width == 1:
+        for i in range(len(x)):
+            total = 0j
+            for slot in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                total += K[slot] * x[columns[slot]]
+            y[i] = total
+        return
+    y.fill(0.0)
+    for i in range(len(X)):
+        # Unsigned indices spare a test for negative ones, so the loop is vectorised.
+        into = np.uint64(i) * width
+        for slot in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            value, at = K[slot], columns[slot] * width
             for w in range(width):
-                y[into + w] = 0.0
-            for slot in range(starts[i], starts[i + np.uint64(1)]):
-                value, at = K[slot], columns[slot] * width
-                for w in range(width):
-                    y[into + w] += value * x[at + w]
-        else:
-            for w in range(width):
-                total = 0j
-                for slot in range(starts[i], starts[i + np.uint64(1)]):
-                    total += K[slot] * x[columns[slot] * width + w]
-                y[i * width + w] = total
+                y[into + w] += value * x[at + w]
 
 
 def _add_jumps(G: Generator, factor: float, X: Complex, M: Complex, spare: Complex) -> None:
@@ -285,25 +300,25 @@ def _add_slopes(
     P: Pattern, rules: Rules, ahead: Complex, behind: Complex, slopes: Array, share: float
 ) -> None:
     """Gauss's rule for ∫Re⟨costate, −iH_j·X⟩ over one step, from the terms of both."""
-    nodes = max(len(ahead), len(behind)) // 2 + 1
-    right, left = (
-        _at_nodes(rules.powers[nodes, :nodes], ahead),
-        _at_nodes(rules.powers[nodes, :nodes], behind),
-    )
-    width = np.uint64(ahead.shape[2])
+    nodes, (_, n, width) = max(len(ahead), len(behind)) // 2 + 1, ahead.shape
+    powers, weights = rules.powers[nodes, :nodes], rules.weights[nodes, :nodes]
+    right, left = _at_nodes(powers, ahead), _at_nodes(powers, behind)
+    overlaps, size = np.zeros(len(P.columns), np.complex128), np.uint64(width)
     for q in range(nodes):
-        x, costate, weight = right[q], left[nodes - 1 - q], share * rules.weights[nodes, q]
-        total = 0.0
-        for e in range(len(P.values)):
-            j = P.owners[e]
-            if 0 < j <= len(slopes):
-                row = np.uint64(P.rows[e]) * width
-                column, overlap = np.uint64(P.columns[np.uint64(P.slots[e])]) * width, 0j
-                for w in range(width):
-                    overlap += costate[row + w].conjugate() * x[column + w]
-                total += (P.values[e] * overlap).real
-                if e + 1 == len(P.values) or P.owners[e + 1] != j:
-                    slopes[j - 1], total = slopes[j - 1] + weight * total, 0.0
+        x, costate = right[q], left[nodes - 1 - q]
+        for i in range(n):
+            first, last = np.uint64(P.starts[i]), np.uint64(P.starts[i + 1])
+            for w in range(size):
+                pull = share * weights[q] * costate[np.uint64(i) * size + w].conjugate()
+                for slot in range(first, last):
+                    overlaps[slot] += pull * x[np.uint64(P.columns[slot]) * size + w]
+    total = 0.0
+    for e in range(len(P.values)):
+        total += (P.values[e] * overlaps[np.uint64(P.slots[e])]).real
+        if e + 1 == len(P.values) or P.owners[e + 1] != P.owners[e]:
+            if 0 < P.owners[e] <= len(slopes):
+                slopes[P.owners[e] - 1] += total
+            total = 0.0
 
 
 def _at_nodes(powers: Array, terms: Complex) -> Complex:

@@ -6,6 +6,7 @@ import numpy as np
 
 from extremal.numerics.krylov import ritz
 from extremal.problems.pulses import quadratic
+from extremal.problems.pulses.programme import Quadratic, split, transposed
 from extremal.problems.pulses.result import PulseResult
 from extremal.problems.pulses.simulation import Simulation
 from extremal.protocols import Array
@@ -89,10 +90,10 @@ def _pressures(run: Simulation) -> dict[str, float]:
     height = np.maximum(np.abs(u).max(axis=0), problem.scales)
     # A stiff step reaches no limit that the pulse does not touch.
     stiffness = np.abs(run.gradient * height).max() / NEGLIGIBLE / height**2
-    H = quadratic.Quadratic(stiffness + problem.metric)
+    H = Quadratic(stiffness + problem.metric)
     if (found := quadratic.minimise(limits, u, run.gradient, H)) is None:
         return {}
-    bounds, slews, discs = quadratic.split(limits, np.abs(found.forces))
+    bounds, slews, discs = split(limits, np.abs(found.forces))
     held = np.sum(bounds * height, axis=1)
     ends = float(held[[0, -1]].sum()) * limits.zero_ends
     pressures = {
@@ -102,7 +103,7 @@ def _pressures(run: Simulation) -> dict[str, float]:
         "modulus": float(np.sum(np.linalg.norm(discs, axis=2) * limits.radii)),
     }
     if limits.basis is not None:
-        rest = run.gradient + quadratic.transposed(limits, found.forces)
+        rest = run.gradient + transposed(limits, found.forces)
         pressures["basis"] = float(np.sum(np.abs(rest - limits.spanned(rest)) * height))
     if limits.taps is not None:
         passed = np.abs(limits.pulled_back(run.slopes))

@@ -49,6 +49,8 @@ class Response:
 
     def __call__(self, u: Array, order: int = 0) -> Array:
         """f, f′ or f″ at each entry of u, and NaN where it is not defined."""
+        if self.given == "linear":
+            return u + 0.0 if order == 0 else np.full(u.shape, 2.0 - order)
         functions = NAMED[self.given] if isinstance(self.given, str) else self.given
         with np.errstate(all="ignore"):
             if order < len(functions):

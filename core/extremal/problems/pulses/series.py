@@ -35,8 +35,7 @@ class Pattern(NamedTuple):
     diagonal: Index
     """The slot of each diagonal entry."""
     owners: Index
-    """For each entry of each term: the term, and then its row, slot and value."""
-    rows: Index
+    """For each entry of each term: the term, and then its slot and its value."""
     slots: Index
     values: Complex
 
@@ -69,7 +68,7 @@ class Series:
             used, slots = np.unique(np.r_[np.arange(n) * (n + 1), keys], return_inverse=True)
             starts = np.searchsorted(used, n * np.arange(n + 1))
             values = np.r_[-self.decay.values / 2, -1j * terms.values[own]]
-            found.append(Pattern(starts, used % n, slots[:n], owners, rows, slots[n:], values))
+            found.append(Pattern(starts, used % n, slots[:n], owners, slots[n:], values))
         return found
 
     def advance(self, exponents: Array, states: Complex) -> None:
