@@ -25,6 +25,7 @@ ALLOWANCES = ["indefinite", "hessian_action", "Conic.solver", "Conic.cones", "wi
 """What a solver may use, or need not do."""
 WHOLE = [
     "StabilisingGain.problem",
+    "ShortestPulse.problem",
     "cvxpy_problem",
     "f",
     "value",
@@ -33,7 +34,7 @@ WHOLE = [
 ]
 """What is the problem itself, and has no neutral value."""
 FREE = HINTS + ALLOWANCES + WHOLE
-NOT_IN_THE_COST = ["domain", "bounds", "pattern"]
+NOT_IN_THE_COST = ["domain", "bounds", "pattern", "zero_ends", "slew", "modulus", "basis"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::extremal.ConvergenceWarning")
 

@@ -1,7 +1,8 @@
-"""Pulse design against qutip-qtrl and krotov: python -m benchmarks.pulses [PART ...]
+"""Pulse design against its peers: python -m benchmarks.pulses [PART ...]
 
-The parts are qtrl, krotov, solvers and scale. Rivals start from the same guess and stop at the same
-infidelity, which our simulation confirms. Each run of a peer lies between two timings of ours.
+The parts are gate, chains, jobs, transmons, large, qtrl, krotov, solvers and scale. Rivals start
+from the same guess and stop at the same infidelity, which our simulation confirms. Each run of a
+peer lies between two timings of ours.
 """
 
 import sys
@@ -11,16 +12,18 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from benchmarks.pulses import peers, tasks
+from benchmarks.pulses import grape, peers, tasks
 from benchmarks.timing import machine, race
 
 import extremal as ex
 
 
-def duel(name: str, problem, goal: float, peer: Callable[[], peers.Outcome]) -> None:
+def duel(
+    name: str, problem, goal: float, peer: Callable[[], peers.Outcome], rounds: int = 3
+) -> None:
     ours = partial(ex.solve, problem, infidelity=goal)
     result = ours()
-    before, outcome, after = race(ours, rounds=3), peer(), race(ours, rounds=3)
+    before, outcome, after = race(ours, rounds=rounds), peer(), race(ours, rounds=rounds)
     assert ex.verify(problem, result).ok
     assert problem.infidelity(outcome.pulse) <= goal
     own = np.median([before, after])
@@ -31,13 +34,70 @@ def duel(name: str, problem, goal: float, peer: Callable[[], peers.Outcome]) -> 
     )
 
 
+def guesses() -> dict[str, np.ndarray]:
+    uniform = np.random.default_rng(0).uniform(-1, 1, (300, 6))
+    return {"smooth": tasks.fourier().start(0), "uniform": uniform}
+
+
+def gate() -> None:
+    """The three-qubit Fourier gate against a page of NumPy and SciPy."""
+    for name, guess in guesses().items():
+        problem = tasks.fourier(guess=guess)
+        for memory in (30, 100):
+            peer = partial(grape.dense, problem, 1e-6, memory)
+            duel(f"{name} guess, memory {memory}", problem, 1e-6, peer)
+
+
+def chains() -> None:
+    for spins in (8, 9, 10):
+        problem = tasks.sparse_chain(spins, 40)
+        duel(f"{2**spins} levels", problem, 1e-3, partial(grape.sparse, problem, 1e-3), rounds=1)
+
+
+def report(name: str, problem, **options):
+    started = time.perf_counter()
+    result = ex.solve(problem, **options)
+    seconds = time.perf_counter() - started
+    assert ex.verify(problem, result).ok
+    print(
+        f"{name:34} infidelity {result.infidelity:8.2e} {result.iterations:4} iterations "
+        f"{seconds:7.2f} s  {result.detail}",
+        flush=True,
+    )
+    return result
+
+
+def jobs() -> None:
+    """Real jobs with known answers."""
+    for seed in range(10):
+        # This is 9e-6 in 1 − |tr(V*U)|/d, which QuTiP's notebook reports.
+        report(
+            f"bounded Fourier gate, seed {seed}",
+            tasks.bounded_fourier(),
+            infidelity=1.8e-5,
+            seed=seed,
+        )
+    shortest = report("Rydberg CZ", ex.ShortestPulse(tasks.rydberg(), 1e-6)).value
+    print(f"  lasts {shortest:.4f}, which is {shortest / 7.612 - 1:+.2%} from the published 7.612")
+    cavity = tasks.cavity(zero_ends=True, filter=tasks.low_pass(0.1, 2))
+    report("Fock state behind 100 MHz", cavity, infidelity=1e-4)
+
+
+def transmons() -> None:
+    problem = tasks.transmons()
+    result = report("dissipative √iSWAP", problem, infidelity=0.028)
+    kept = problem.populations(result.x)[-1][:, [0, 1, 5, 6]].sum(axis=1).mean()
+    print(f"  average gate fidelity {(4 * (1 - result.infidelity) + kept) / 5:.4f}")
+
+
+def large() -> None:
+    report("a ket of 4,096 levels", tasks.sparse_chain(12, 40), infidelity=1e-3)
+    report("a density matrix of 100 levels", tasks.damped_cat(), infidelity=2e-2)
+
+
 def qtrl() -> None:
     """A memory of 10 is the peer's default, and a long one serves it better."""
-    guesses = {
-        "smooth": tasks.fourier().start(0),
-        "uniform": np.random.default_rng(0).uniform(-1, 1, (300, 6)),
-    }
-    for name, guess in guesses.items():
+    for name, guess in guesses().items():
         problem = tasks.fourier(guess=guess)
         for memory in (10, 60, 200):
             peer = partial(peers.qtrl, problem, 1e-6, memory)
@@ -96,7 +156,10 @@ def scale() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    PARTS = {part.__name__: part for part in (qtrl, krotov, solvers, scale)}
+    PARTS = {
+        part.__name__: part
+        for part in (gate, chains, jobs, transmons, large, qtrl, krotov, solvers, scale)
+    }
     for part in sys.argv[1:] or PARTS:
         print(f"\n{part}")
         PARTS[part]()

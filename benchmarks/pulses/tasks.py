@@ -144,3 +144,17 @@ def low_pass(cutoff: float, step: float, taps: int = 12) -> np.ndarray:
     """The impulse response of a line with one pole, and unit gain."""
     response = np.exp(-2 * np.pi * cutoff * step * np.arange(taps))
     return response / response.sum()
+
+
+def damped_cat() -> ex.StateTransfer:
+    """A lossy cavity of 50 levels and a qubit, from the vacuum to an even cat state."""
+    a, q = np.kron(lowering(50), np.eye(2)), np.kron(np.eye(50), lowering(2))
+    cat = np.cumprod(np.r_[1, 1.5 / np.sqrt(np.arange(1, 50))]) * (np.arange(50) % 2 == 0)
+    return ex.StateTransfer(
+        -0.0138 * a.T @ a @ q.T @ q,
+        [H for c in (a, q) for H in (c + c.T, 1j * (c.T - c))],
+        np.eye(100)[0],
+        np.kron(cat / np.linalg.norm(cat), [1, 0]),
+        np.linspace(0, 500, 101),
+        collapse=[a / np.sqrt(1e6), q / np.sqrt(1e5)],
+    )

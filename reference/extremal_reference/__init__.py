@@ -34,6 +34,7 @@ TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("solver", "SwitchedLQ", "maxplus:Modes", "enumerates all sequences"),
     ("oracle", PULSES, "pulses:Oracle", "dense derivatives, from exponentials of block matrices"),
     ("solver", PULSES, "pulses:Newton", "a damped Newton method on the dense Hessian"),
+    ("solver", "ShortestPulse", "pulses:Bisection", "bisects the duration"),
     ("solver", "Reach", "reach:Reach", "a fixed grid, and a hull of end states"),
     ("solver", "MinimumTime", "reach:MinimumTime", "the same, with bisection in time"),
 )

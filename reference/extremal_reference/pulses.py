@@ -1,11 +1,12 @@
 """Pulses, with dense matrices throughout.
 
 Each member of the ensemble is one linear system x′ = (G₀ + Σ f_j(u_j)·G_j)·x on a complex vector.
-Its cost is a sum over the times of Re⟨x, Qx⟩/2 + Re⟨q, x⟩, plus ½, plus the fluence.
+Its cost is a sum over the times of Re⟨x, Qx⟩/2 + Re⟨q, x⟩, plus a constant and the fluence.
 """
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +15,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit.options import Count, Positive, Seed, checked
+from extremal_reference.limits import feasible_steps
 
 Problem: TypeAlias = ex.StateTransfer | ex.GatePulse
 Matrix: TypeAlias = np.typing.NDArray[np.complex128]
@@ -53,33 +55,64 @@ class Member(NamedTuple):
     start: Matrix
     final: tuple[Matrix, Matrix]
     running: tuple[Matrix, Matrix]
+    constant: float
 
 
-def member(problem: Problem, index: int) -> Member:
-    """x lists the d kets, or if the system is open the images of the d² matrices |i⟩⟨j|."""
-    H, P = [problem.drift[index], *problem.controls[index]], problem.forbidden
-    if isinstance(problem, ex.GatePulse):
-        starts, ends = problem.subspace.T, (problem.subspace @ problem.target).T
-    else:
-        starts, ends = problem.initial[None], problem.target[None]
-    d, one = len(ends), np.eye(len(P))
-    if starts.ndim == 2 and not len(problem.collapse):
+def member(problem: Problem, index: int, angles: ex.Array) -> Member:
+    """x lists the d kets, or if the system is open the images of the d² matrices |i⟩⟨j|.
+
+    The target is followed by Z rotations of the qubits by the `angles`.
+    """
+    H, P, task = problem.dynamics.H.dense()[index], problem.forbidden, problem.ends()
+    start, goal, one = task.start, task.goal, np.eye(len(P))
+    if (W := task.qubits) is not None:
+        Z = W @ reduce(np.kron, [np.diag([1, np.exp(1j * a)]) for a in angles]) @ W.conj().T
+        goal = Z @ goal if goal.ndim == 2 else Z @ goal @ Z.conj().T
+    if start.ndim == 2:
+        d = start.shape[1]
         G = np.array([np.kron(np.eye(d), -1j * h) for h in H])
-        t, zero = ends.ravel() / d, np.zeros(ends.size, complex)
-        sensitive = isinstance(problem, ex.GatePulse) and problem.phase_sensitive
-        final = (np.diag(zero), -t / 2) if sensitive else (-np.outer(t, t.conj()), zero)
-        return Member(G, starts.ravel(), final, (np.kron(np.eye(d), P) / d, zero))
-    L = [-1j * (np.kron(h, one) - np.kron(one, h.T)) for h in H]
+        t, zero = goal.T.ravel() / d, np.zeros(goal.size, complex)
+        Q = -np.outer(t, t.conj()) if task.observable is None else -(task.observable @ one)
+        final = (0 * Q, -t / 2) if task.measure == "phase" else (Q, zero)
+        return Member(G, start.T.ravel(), final, (np.kron(np.eye(d), P) / d, zero), 0.5)
+    L, d = [-1j * (np.kron(h, one) - np.kron(one, h.conj())) for h in H], math.isqrt(len(start))
     for C in problem.collapse:
         decay = C.conj().T @ C
         L[0] += np.kron(C, C.conj()) - (np.kron(decay, one) + np.kron(one, decay.T)) / 2
     G = np.array([np.kron(np.eye(d * d), generator) for generator in L])
-    x, t = (
-        np.ravel(v if v.ndim == 3 else [np.outer(a, b.conj()) for a, b in product(v, v)])
-        for v in (starts, ends)
-    )
-    leak = np.kron(np.eye(d).ravel(), P.ravel()) / (2 * d)
-    return Member(G, x, (0 * G[0], -t / (2 * d * d)), (0 * G[0], leak))
+    t = np.ravel(goal if task.observable is None else task.observable @ one) / (2 * d * d)
+    running = 0 * G[0], np.kron(np.eye(d).ravel(), P.ravel()) / (2 * d)
+    if task.measure == "distance":
+        return Member(
+            G, start.ravel(), (0 * G[0] + np.eye(len(t)) / 2, -t), running, np.vdot(t, t).real
+        )
+    return Member(G, start.ravel(), (0 * G[0], -t), running, 0.5)
+
+
+def best_angles(problem: Problem, index: int, x: Matrix) -> ex.Array:
+    """The local phases that suit a final state. The cost is a sinusoid in each of them."""
+
+    def cost(angles: ex.Array) -> float:
+        Q, q = member(problem, index, angles).final
+        return float(np.vdot(x, Q @ x / 2 + q).real)
+
+    axes = np.eye(len(problem.target).bit_length() - 1)
+    angles = min(map(np.array, product(np.arange(4) * np.pi / 2, repeat=len(axes))), key=cost)
+    for _ in range(200):
+        before = angles
+        for axis in axes:
+            a, b, c = (cost(angles + k * np.pi / 2 * axis) for k in range(3))
+            angles = angles + axis * np.arctan2(a + c - 2 * b, c - a)
+        if np.abs(angles - before).max() < 1e-13:
+            break
+    return angles
+
+
+def filter_matrix(problem: Problem) -> ex.Array:
+    """From the flattened pulse to what the system sees."""
+    (N, m), taps = problem.shape, problem.limits.taps
+    delays = enumerate(np.ones((1, m)) if taps is None else taps)
+    return np.asarray(np.sum([np.kron(np.eye(N, k=-lag), np.diag(h)) for lag, h in delays], axis=0))
 
 
 @attrs.frozen
@@ -88,30 +121,40 @@ class _Derivatives:
 
     def expansion(self, u: ex.Array, order: int) -> tuple[float, ex.Array, ex.Array]:
         """The cost, and up to `order` its gradient and its Hessian, by u flattened."""
-        metric = (np.diff(self.problem.times)[:, None] * self.problem.weight).ravel()
-        value, gradient = 0.5 + metric @ u.ravel() ** 2 / 2, metric * u.ravel()
-        hessian = np.diag(metric if order == 2 else [])
-        for index, probability in enumerate(self.problem.probabilities):
-            parts = self._of_member(member(self.problem, index), u, order)
-            value, gradient, hessian = (
-                total + probability * part
-                for total, part in zip((value, gradient, hessian), parts, strict=True)
-            )
+        problem, F = self.problem, filter_matrix(self.problem)
+        if order == 2 and problem.ends().qubits is not None:  # The phases follow the pulse.
+            steps = 1e-5 * np.eye(u.size).reshape(-1, *u.shape) * problem.scales
+            half = [
+                (self.gradient(u + h) - self.gradient(u - h)).ravel() / 4 / h.sum() for h in steps
+            ]
+            return *self.expansion(u, 1)[:2], np.add(half, np.transpose(half))
+        metric = (np.diff(problem.times)[:, None] * problem.weight).ravel()
+        value, gradient, hessian = metric @ u.ravel() ** 2 / 2, metric * u.ravel(), np.diag(metric)
+        for index, probability in enumerate(problem.probabilities):
+            own, slope, bend = self._of_member(index, u, order)
+            value += probability * float(own)
+            gradient = gradient + probability * (slope @ F if order else 0)
+            hessian = hessian + probability * (F.T @ bend @ F if order == 2 else 0)
         return float(value), gradient, hessian
 
-    def _of_member(self, system: Member, u: ex.Array, order: int) -> Iterator[float | ex.Array]:
+    def _of_member(self, index: int, u: ex.Array, order: int) -> Iterator[float | ex.Array]:
+        system = member(self.problem, index, np.zeros(len(self.problem.target).bit_length() - 1))
         (N, m), dt, G = u.shape, np.diff(self.problem.times), system.G
         f, slope, bend = (dt[:, None] * self.problem.amplitudes(u, n) for n in range(3))
-        A = np.tensordot(np.c_[dt, f], G, 1)
+        A = np.tensordot(np.c_[dt, f, dt[:, None] * self.problem.dynamics.H.sweep[:, 1]], G, 1)
         U, x = exponential(A), [system.start]
         for k in range(N):
             x.append(U[k] @ x[k])
+        if self.problem.ends().qubits is not None:
+            system = member(self.problem, index, best_angles(self.problem, index, x[-1]))
         shares = (np.r_[dt, 0] + np.r_[0, dt]) / 2
         Q, q = (
             np.multiply.outer(shares, running) + np.multiply.outer(np.arange(N + 1) == N, final)
             for running, final in zip(system.running, system.final, strict=True)
         )
-        yield sum(np.vdot(x[k], Q[k] @ x[k] / 2 + q[k]).real for k in range(N + 1))
+        yield system.constant + sum(
+            np.vdot(x[k], Q[k] @ x[k] / 2 + q[k]).real for k in range(N + 1)
+        )
         if not order:
             yield from (0.0, 0.0)
             return
@@ -177,7 +220,9 @@ class Newton:
 
     def solve(self, problem: Problem, context: ex.Context) -> ex.PulseResult:
         u, damping, cost = problem.start(self.seed), 1.0, _Derivatives(problem)
-        low, high = problem.bounds.T
+        low, high = problem.limits.low, problem.limits.high
+        if not problem.limits.is_box:
+            return self._within_limits(problem, u, context)
         unit = (np.diff(problem.times)[:, None] * problem.weight).ravel() ** -0.5
         for iteration in range(self.max_iter + 1):
             reason = context.halted or ex.Status.ITERATION_LIMIT
@@ -200,3 +245,43 @@ class Newton:
                 result = attrs.evolve(result, status=ex.Status.STALLED)
                 break
         return attrs.evolve(result, iterations=iteration)
+
+    def _within_limits(self, problem: Problem, u: ex.Array, context: ex.Context) -> ex.PulseResult:
+        for iteration, pulse in enumerate(
+            feasible_steps(problem, _Derivatives(problem).expansion, u)
+        ):
+            context.count(3)
+            reason = context.halted or ex.Status.ITERATION_LIMIT
+            result = problem.answer(
+                pulse, tol=self.tol, otherwise=reason, infidelity=self.infidelity
+            )
+            if result.status is not ex.Status.ITERATION_LIMIT or iteration == self.max_iter:
+                return attrs.evolve(result, iterations=iteration)
+        return attrs.evolve(result, iterations=iteration, status=ex.Status.STALLED)
+
+
+@attrs.frozen(field_transformer=checked)
+class Bisection:
+    """Doubles the duration until it suffices, and then bisects it."""
+
+    tol: Positive = 1e-4
+
+    def decline(self, problem: ex.ShortestPulse) -> str | None:
+        return Oracle().decline(problem.problem)
+
+    def solve(self, problem: ex.ShortestPulse, context: ex.Context) -> ex.ShortestPulseResult:
+        design = Newton(infidelity=problem.infidelity).solve
+        low, miss = 0.0, None
+        for high in np.ptp(problem.problem.times) * 2.0 ** np.arange(7):
+            if (best := design(problem.at(high), context)).converged:
+                break
+        for _ in range(60):
+            if not best.converged or context.halted or high - low <= self.tol * high:
+                break
+            middle = (low + high) / 2
+            if (trial := design(problem.at(middle, best.x * high / middle), context)).converged:
+                high, best = middle, trial
+            elif not context.halted:
+                low, miss = middle, trial.x
+        reason = context.halted or ex.Status.STALLED
+        return problem.answer(float(high), best.x, low, miss, tol=self.tol, otherwise=reason)

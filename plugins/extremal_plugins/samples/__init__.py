@@ -20,6 +20,7 @@ _SOURCES = {
     "extremal:Function": "prox:functions",
     "extremal:StateTransfer": "pulses:transfers",
     "extremal:GatePulse": "pulses:gates",
+    "extremal:ShortestPulse": "pulses:shortest",
     "extremal:Reach": "reach:reachable_sets",
     "extremal:MinimumTime": "reach:arrivals",
 }

@@ -59,6 +59,40 @@ def transfers(rng: np.random.Generator) -> dict[str, ex.StateTransfer]:
             guess=1,
             weight=2e5,
         ),
+        "swept-lossy-filtered": ex.StateTransfer(
+            lambda t: np.diag([0, detuning * t - 0.2j]),
+            [X],
+            [1, 0],
+            [0, -1j],
+            np.linspace(0, 2, 6),
+            guess=0.8,
+            weight=0.2,
+            phase_sensitive=True,
+            zero_ends=True,
+            filter=[0.7, 0.3],
+        ),
+        "observable-on-hardware": ex.StateTransfer(
+            detuning * Z,
+            [X, Y],
+            [1, 0],
+            [[0.1, 0.2], [0.2, 0.9]],
+            times[:6],
+            guess=[0.4, 0.1],
+            weight=lambda t: 0.05 + t**4 / 4,
+            observable="max",
+            slew=0.1,
+            modulus={(0, 1): 0.6},
+            basis=np.vander(times[:5], 3),
+        ),
+        "mixed-target": ex.StateTransfer(
+            detuning * Z,
+            [X],
+            np.diag([0.9, 0.1]),
+            [[0.4, 0.3j], [-0.3j, 0.6]],
+            times[:4],
+            guess=0.8,
+            weight=0.2,
+        ),
     }
 
 
@@ -103,4 +137,38 @@ def gates(rng: np.random.Generator) -> dict[str, ex.GatePulse]:
             weight=2e-7,
             collapse=[3e-4 * Z],
         ),
+        "filtered-up-to-a-phase": ex.GatePulse(
+            detuning * Z,
+            [X],
+            (np.eye(2) - 1j * Y) / np.sqrt(2),
+            np.linspace(0, 1.5, 6),
+            guess=0.6,
+            weight=0.2,
+            local_phases=True,
+            zero_ends=True,
+            filter=[0.8, 0.2],
+        ),
+        "x-gate-on-hardware": ex.GatePulse(
+            detuning * Z,
+            [X, Y],
+            X,
+            np.linspace(0, 1.5, 6),
+            guess=[0.5, 0],
+            weight=lambda t: 0.05 + t**4 / 2,
+            slew=[0.3, 0.05],
+            modulus={(0, 1): 0.7},
+            basis=np.vander(np.arange(5), 3),
+        ),
+    }
+
+
+def shortest(rng: np.random.Generator) -> dict[str, ex.ShortestPulse]:
+    """A bounded flip, and a rotation in nanoseconds whose first duration is too short."""
+    flip = ex.StateTransfer(
+        0, [X], [1, 0], [0, 1], [0, 1, 2], guess=0.5, bounds=rng.uniform(1, 1.2)
+    )
+    turn = ex.GatePulse(0, [X], X, [0, 4e-10, 1e-9], guess=5e8, bounds=9e8)
+    return {
+        "shortest-flip": ex.ShortestPulse(flip, 0.05),
+        "shortest-turn": ex.ShortestPulse(turn, 0.2),
     }

@@ -1,0 +1,28 @@
+"""Four photons in a cavity, by drives that start and end at zero and pass a 100 MHz filter."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import extremal as ex
+from extremal.plots import pulse
+
+levels, times = 20, np.linspace(0, 500, 251)  # in nanoseconds
+a = np.kron(np.diag(np.sqrt(np.arange(1, levels)), 1), np.eye(2))
+q = np.kron(np.eye(levels), [[0, 1], [0, 0]])
+shift, kerr = 2 * np.pi * -2.194e-3, 2 * np.pi * -3.7e-6
+line = np.exp(-2 * np.pi * 0.1 * times[:12])
+
+problem = ex.StateTransfer(
+    drift=shift * a.T @ a @ q.T @ q + kerr / 2 * a.T @ a.T @ a @ a,
+    controls=[H for c in (a, q) for H in (c + c.T, 1j * (c.T - c))],
+    initial=np.kron(np.eye(levels)[0], [1, 0]),
+    target=np.kron(np.eye(levels)[4], [1, 0]),
+    times=times,
+    zero_ends=True,
+    filter=line / line.sum(),
+)
+result = ex.solve(problem, infidelity=1e-4)
+print(f"infidelity {result.infidelity:.1e} behind the filter; {ex.verify(problem, result).ok=}")
+
+pulse(problem, result)
+plt.savefig("cavity_fock_state.png", dpi=80)

@@ -1,0 +1,65 @@
+"""Restarts, the end of a run that has settled, and the least duration."""
+
+import attrs
+import numpy as np
+import pytest
+
+import extremal as ex
+
+X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+LOCAL = np.array([np.kron(*pair) for P in (X, Y) for pair in ((P, np.eye(2)), (np.eye(2), P))])
+EXCHANGE = sum(np.kron(P, P) for P in (X, Y, Z)) / 2
+FOURIER = 1j ** np.outer(range(4), range(4)) / 2
+
+
+def flip(duration, **limits):
+    return ex.StateTransfer(0, [X], [1, 0], [0, 1], 1 + np.linspace(0, duration, 11), **limits)
+
+
+def test_the_bounded_fourier_gate_is_found_from_ten_seeds_and_needs_restarts(propagators):
+    times = np.linspace(0, 3, 61)
+    problem = ex.GatePulse(EXCHANGE, LOCAL / 2, FOURIER, times, bounds=5)
+    results = [ex.solve(problem, infidelity=1.8e-5, seed=seed) for seed in range(10)]
+    for result in results:
+        U = propagators(EXCHANGE, LOCAL / 2, times, result.x)[-1]
+        assert 1 - abs(np.vdot(FOURIER, U)) / 4 < 9.09e-6
+        assert (np.diff([record.value for record in result.history]) <= 0).all()
+    seed = next(seed for seed, result in enumerate(results) if "starts" in result.detail)
+    assert np.array_equal(ex.solve(problem, infidelity=1.8e-5, seed=seed).x, results[seed].x)
+    with pytest.warns(ex.ConvergenceWarning):
+        ex.solve(problem, infidelity=1.8e-5, seed=seed, restarts=0)
+
+
+def test_a_run_ends_once_its_cost_has_settled():
+    cnot, times = np.eye(4)[[0, 1, 3, 2]], np.linspace(0, 1, 41)
+    problem = ex.GatePulse(np.kron(Z, Z), LOCAL, cnot, times, phase_sensitive=True)
+    with pytest.warns(ex.ConvergenceWarning):
+        result = ex.solve(problem, infidelity=1e-4)
+    assert result.infidelity == pytest.approx(1 - np.cos(np.pi / 4), abs=1e-5)
+    assert result.iterations < 250
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.2, 1), (9, 1e-9)])
+def test_the_shortest_flip_has_the_area_of_a_pi_pulse(first, second):
+    problem = ex.ShortestPulse(flip(first * second, bounds=1 / second), 1e-4)
+    result = ex.solve(problem)
+    assert result.value / second == pytest.approx(np.arccos(1e-2), rel=2e-4)
+    assert result.times == pytest.approx(1 + np.linspace(0, result.value, 11), rel=1e-15)
+    assert problem.at(result.value).infidelity(result.x) == result.infidelity <= 1e-4
+
+
+def test_a_slew_limit_stays_as_it_is_while_the_times_shrink():
+    result = ex.solve(problem := ex.ShortestPulse(flip(5, slew=2, zero_ends=True), 1e-4), tol=1e-3)
+    # The steps 0, 1, 2, 3, 4, 4, 3, 2, 1, 0 times slew·Δt have the area 20·slew·Δt².
+    assert result.value == pytest.approx(10 * np.sqrt(np.arccos(1e-2) / 40), rel=2e-3)
+    assert ex.verify(problem, result).ok
+    assert not ex.verify(problem, attrs.evolve(result, too_short=result.value / 2)).ok
+
+
+def test_a_search_without_an_answer_says_why():
+    with pytest.warns(ex.ConvergenceWarning, match="limit the pulse"):
+        ex.solve(ex.ShortestPulse(flip(1), 1e-4))
+    with pytest.warns(ex.ConvergenceWarning, match="no duration.*binds is bounds"):
+        ex.solve(ex.ShortestPulse(flip(1, bounds=1e-2), 1e-4), restarts=0)
+    with pytest.raises(ex.InputError, match="no filter"):
+        ex.ShortestPulse(flip(1, filter=[0.5, 0.5]), 1e-4)

@@ -1,0 +1,106 @@
+"""Large, sparse systems, and the loops that run without the compiler."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+
+import extremal as ex
+from extremal import kit
+from extremal.kit.pulses import Simulation
+from extremal_plugins.pulses.loops import Loops
+from extremal_plugins.pulses.sparse import CompiledSeries
+
+X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def on(operator, site, spins):
+    before, after = sparse.eye_array(2**site), sparse.eye_array(2 ** (spins - 1 - site))
+    return sparse.kron(sparse.kron(before, operator, "csr"), after, "csr")
+
+
+def lowering(levels):
+    return sparse.diags_array(np.sqrt(np.arange(1, levels)), offsets=1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_both_series_give_the_derivatives_of_block_exponentials(random_problem, rng, seed):
+    problem = random_problem(seed, stiffness=[1, 20][seed % 2])
+    x, judge = rng.normal(size=problem.shape) * problem.scales, ex.oracle(problem, "reference")
+    expected = judge.gradient(x)
+    for series in (problem.dynamics.series, CompiledSeries(problem, Loops(ex.Context()), None)):
+        run = Simulation(problem, x, lambda _, series=series: series)
+        assert run.value == pytest.approx(judge.value(x), rel=1e-10)
+        assert np.linalg.norm(run.gradient - expected) < 1e-9 * np.linalg.norm(expected)
+
+
+def test_dense_collapse_operators_act_without_a_liouvillian(rng):
+    C = (rng.normal(size=(48, 48)) + 1j * rng.normal(size=(48, 48))) / 50
+    a, (start, end) = lowering(48), np.eye(48)[:2]
+    problem = ex.StateTransfer(0, [a + a.T], start, end, [0, 0.1, 0.3], collapse=[C], guess=1)
+    result = ex.solve(problem, infidelity=0.8)
+    assert ex.verify(problem, result).ok
+
+
+def test_a_ket_of_4096_levels_takes_less_memory_than_one_dense_operator():
+    drift = sum(on(Z, k, 12) @ on(Z, k + 1, 12) for k in range(11)) / 20
+    controls = [sum(on(pauli, k, 12) for k in range(12)) for pauli in (X, Y)]
+    state, times = np.eye(1, 4096)[0], np.linspace(0, 1, 6)
+    tracemalloc.start()
+    problem = ex.StateTransfer(
+        drift, controls, state, state[::-1], times, guess=[1.4, 0], forbidden=[5]
+    )
+    result = ex.solve(problem, infidelity=1e-2)
+    assert ex.verify(problem, result).ok
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    for u, v in result.x:
+        state = expm_multiply(-0.2j * (drift + u * controls[0] + v * controls[1]), state)
+    assert result.infidelity == pytest.approx(1 - abs(state[-1]) ** 2, abs=1e-12)
+    assert peak < 4096**2 * 8
+
+
+def test_a_density_matrix_of_100_levels_decays_as_a_coherent_state_does():
+    a, vacuum, times = lowering(100), np.eye(100)[0], np.linspace(0, 1, 5)
+    problem = ex.StateTransfer(
+        0, [a + a.T], vacuum, a.T @ a, times, collapse=[0.4 * a], observable="max"
+    )
+    amplitude = 2 * (1 - np.exp(-0.08)) / 0.08
+    assert 99 * (1 - problem.infidelity(2)) == pytest.approx(amplitude**2, rel=1e-10)
+    assert ex.verify(problem, ex.solve(problem, infidelity=0.9)).ok
+
+
+def test_an_open_gate_that_begins_on_kets_is_judged_on_density_matrices():
+    a, times = lowering(12).toarray(), np.linspace(0, 6, 31)
+    drift, drives = -np.diag(np.arange(12.0) * np.arange(-1, 11)) / 2, [a + a.T, 1j * (a - a.T)]
+    problem = ex.GatePulse(
+        drift, drives, X, times, subspace=[0, 1], collapse=[0.03 * a, 0.03 * a.T @ a]
+    )
+    result = ex.solve(problem, infidelity=0.01)
+    assert len({record.value for record in result.history}) < len(result.history) / 2
+    assert ex.verify(problem, result).ok
+
+
+def test_the_default_takes_newtons_steps_only_where_they_are_worth_their_price():
+    def used(levels, **options):
+        a, (start, end) = lowering(levels), np.eye(levels)[:2]
+        problem = ex.StateTransfer(0, [a + a.T], start, end, np.linspace(0, 1, 21), guess=0.5)
+        return ex.solve(problem, infidelity=0.7, **options).used["method"]
+
+    assert [used(4), used(120), used(120, method="newton")] == ["newton", "quasi-newton", "newton"]
+
+
+@pytest.mark.parametrize("solver", ["pronto", "krotov", "grape"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_numpy_loops_take_the_steps_of_the_compiled_ones(
+    random_problem, monkeypatch, solver, seed
+):
+    def run():
+        with kit.silenced(ex.ConvergenceWarning):
+            return ex.solve(random_problem(seed), solver, max_iter=6)
+
+    compiled = run()
+    monkeypatch.setattr(Loops, "compiled", lambda *_: None)
+    assert run().value == pytest.approx(compiled.value, rel=1e-5)
