@@ -28,23 +28,18 @@ class Frame:
         return np.ascontiguousarray(columns.reshape(*columns.shape[:2], -1))
 
     def outward(self, final: Array) -> Array:
-        """The change of the final state that has these coordinates."""
-        return final.reshape(self.system.shape)
+        """The changes of the final state whose coordinates are these rows."""
+        return final.reshape(-1, *self.system.shape)
 
-    def terminal(self) -> Array:
-        """Π as a matrix."""
-        system, (members, rows, width) = self.system, self.system.shape
-        free = np.broadcast_to(system.free.reshape(1, -1, 1, rows, width), (1, 2, *system.shape))
-        free = self.inward(free.copy(), LAST).reshape(2, members, -1)
-        size = free.shape[2]
-        P = np.zeros((members, size, members, size))
-        for member, stiffness in enumerate(system.stiffness):
-            P[member, :, member] = stiffness * (np.eye(size) - free[:, member].T @ free[:, member])
-        return P.reshape(members * size, -1)
+    def pushes(self, states: Array) -> Array:
+        """The coordinates of G_j·x for each time and control, on any further axes."""
+        pushed = states @ self.system.forward.controls
+        pushed = pushed.reshape(*states.shape[:3], -1, states.shape[3])
+        return self.inward(np.moveaxis(pushed, 3, 1), slice(None))
 
 
 class _Open(Frame):
-    """An open system's propagator may be nearly singular, so its transitions stay."""
+    """A propagator with losses may be nearly singular, so the transitions stay."""
 
     def __init__(self, point: Trajectory) -> None:
         super().__init__(point)
@@ -52,6 +47,9 @@ class _Open(Frame):
         images = np.tile(np.eye(width), (len(point.states), members, 1, 1))
         self.system.sweep(point.exponents, images, 0)
         self.transitions = np.ascontiguousarray(images.swapaxes(2, 3))
+        self.F = np.ascontiguousarray(
+            np.sqrt(self.system.weighted(np.ones(1))) * self.system.forbidden
+        )
 
 
 class _Final(Frame):
@@ -91,16 +89,23 @@ class _Algebra(Frame):
         skew = (C.real + C.imag + (C.imag - C.real).swapaxes(3, 4)) / 2
         return super().inward(np.moveaxis(skew, 1, 2), times)
 
+    def pushes(self, states: Array) -> Array:
+        """Their C is skew-Hermitian as it is, which saves most of the copying in `inward`."""
+        times, members, rows, width = states.shape
+        pushed = (states @ self.system.forward.controls).reshape(times, members, -1, width)
+        C = pushed.view(complex) @ self.unitaries.conj().swapaxes(2, 3)
+        return np.moveaxis((C.real + C.imag).reshape(times, members, rows, -1, rows), 3, 1)
+
     def outward(self, final: Array) -> Array:
-        R = final.reshape(self.unitaries.shape[1:])
-        C = (1 + 1j) / 2 * R - (1 - 1j) / 2 * R.swapaxes(1, 2)
+        R = final.reshape(-1, *self.unitaries.shape[1:])
+        C = (1 + 1j) / 2 * R - (1 - 1j) / 2 * R.swapaxes(2, 3)
         return np.asarray(C @ self.unitaries[-1]).view(np.float64)
 
 
 def frame_at(point: Trajectory) -> Frame:
     """The cheapest frame that suits the system."""
     _, rows, width = point.system.shape
-    if point.system.is_open:
+    if not point.system.problem.dynamics.is_unitary:
         return _Open(point)
     whole = 2 * rows == width and not len(point.system.forbidden)
     return _Algebra(point) if whole else _Final(point)
