@@ -10,6 +10,9 @@ _SOLVERS = {
         ("riccati", "riccati:Riccati", 100, "state feedback, by doubling and Kleinman's iteration"),
         ("multistart", "multistart:Multistart", 90, "local searches from seeded stabilising gains"),
     ],
+    "ControllerDesign": [
+        ("multistart", "tuner:Tuner", 100, "nonsmooth BFGS from seeded controllers, best first")
+    ],
     "StabilisingGain": [
         ("shift", "shift:Shift", 100, "optimises for A − sI while s falls to zero")
     ],
@@ -22,12 +25,13 @@ IMPLEMENTATIONS = [
     *Implementation.table(__name__, "oracle", _ORACLES),
 ]
 
-__all__ = ["ClosedForm", "Multistart", "Riccati", "Shift"]
+__all__ = ["ClosedForm", "Multistart", "Riccati", "Shift", "Tuner"]
 
 if TYPE_CHECKING:
     from extremal_plugins.feedback.multistart import Multistart
     from extremal_plugins.feedback.oracle import ClosedForm
     from extremal_plugins.feedback.riccati import Riccati
     from extremal_plugins.feedback.shift import Shift
+    from extremal_plugins.feedback.tuner import Tuner
 else:
     __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -21,13 +21,27 @@ def random_gain(problem: ex.LQR, rng: np.random.Generator) -> ex.Array:
     s = speed * np.exp(0.25j * np.pi)
     s = np.exp(s / max(speed, 1.0)) if plant.discrete else s
     G = np.abs(plant.C @ np.linalg.solve(s * np.eye(len(plant.A)) - plant.A, plant.B)).T
-    # Scale the inputs and the outputs until the responses between them are of one size.
+    u, y = _equalising(G)
+    strength = 10 ** rng.uniform(-1, 0.5 if plant.discrete else 1.5)
+    return np.where(problem.pattern, strength * u * y * rng.normal(size=G.shape), 0.0)
+
+
+def design_scale(problem: ex.ControllerDesign, speed: float) -> tuple[ex.Array, ex.Array]:
+    """Neutral parameters, and a spread that gives the loops a strength near 1 at this frequency."""
+    dt, s = problem.plants[0].dt, speed * np.exp([0.25j * np.pi])
+    s = np.exp(s * min(dt, 1 / speed)) if dt else s
+    G = np.max([np.abs(plant.at(s)[0]) for plant in problem.plants], axis=0)
+    u, y = _equalising(G[-problem.measurements :, -problem.controls :].T)
+    return problem.parameters.typical(u.ravel(), y.ravel(), min(speed, 1 / dt) if dt else speed)
+
+
+def _equalising(G: ex.Array) -> tuple[ex.Array, ex.Array]:
+    """Scales of the inputs and the outputs that give the responses between them one size."""
     u, y = np.ones((len(G), 1)), np.ones((1, G.shape[1]))
     for _ in range(4):
         u = _reciprocal(np.linalg.norm(G * y, axis=1, keepdims=True))
         y = _reciprocal(np.linalg.norm(G * u, axis=0, keepdims=True))
-    strength = 10 ** rng.uniform(-1, 0.5 if plant.discrete else 1.5)
-    return np.where(problem.pattern, strength * u * y * rng.normal(size=G.shape), 0.0)
+    return u, y
 
 
 def _reciprocal(values: ex.Array) -> ex.Array:

@@ -1,15 +1,18 @@
 """Modes that feedback cannot move, by the rank test of Popov, Belevitch and Hautus."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from extremal.errors import InputError
+from extremal.numerics.balancing import riccati_units
 from extremal.numerics.linalg import EPSILON
 from extremal.problems.feedback.lyapunov import margins
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.reading import is_definite
+from extremal.problems.feedback.systems import System
 from extremal.protocols import Array
 
 SINGULAR = 50 * EPSILON
@@ -22,6 +25,12 @@ NOISE, POWERS = 1e-12, 30
 """For the quick test, which is tried if it needs no more powers of A than this."""
 
 EXAMINED, REFINEMENTS = 8, 4
+
+CHECKED_AT_ONCE = 100
+"""The most states for which a constructor looks at the modes. Beyond, that waits for a solver."""
+
+GRAMIAN, CLEAR = 16, 1e-12
+"""The most states for which a Gramian is tried, and a least eigenvalue that is clear of rounding."""
 
 
 def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
@@ -43,6 +52,42 @@ def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
                 f"(A, Q) is not detectable: the cost does not see the mode {words(mode)}, which is "
                 "on the edge of stability, so no stabilising gain is optimal; give it a weight in Q"
             )
+
+
+def check_fixed_modes(plant: System, measurements: int, controls: int, decay: float, name: str) -> None:
+    """Refuse a generalised plant with a mode that decays too slowly, and that no controller moves."""
+    A, B, C, dt = plant.A, plant.B[:, -controls:], plant.C[-measurements:], plant.dt
+    if not len(A):
+        return
+    growth = math.exp(min(decay * dt, 300)) if dt else 1.0
+    A = growth * A if dt else A + decay * np.eye(len(A))
+    if spans(A, B) and spans(A.T, C.T):
+        return
+    units = riccati_units(A, np.sum(B**2, axis=1), np.sum(C**2, axis=0))
+    A = A * units / units[:, None]
+    for pair, fault, cause in (
+        ((A.T, B.T / units), "stabilisable", "no control reaches"),
+        ((A, C * units), "detectable", "no measurement shows"),
+    ):
+        if (mode := _hidden_mode(*pair, bool(dt))) is not None:
+            raise InputError(
+                f"{name} is not {fault}{f' at decay = {decay:g}' if decay else ''}: {cause} the mode "
+                f"{words(mode / growth if dt else mode - decay)}; if it is a weight's, make it faster"
+            )
+
+
+def spans(A: Array, B: Array) -> bool:
+    """Whether B, AB, A²B, … clearly span the space. It is quick, and says no where it is in doubt."""
+    from scipy.linalg import lapack
+
+    n = len(A)
+    if n > GRAMIAN:
+        return False
+    power, W = A / (math.sqrt(np.vdot(A, A) / n) or 1.0), B @ B.T
+    for _ in range((n - 1).bit_length()):
+        W, power = W + power @ W @ power.T, power @ power
+    W.flat[:: n + 1] -= CLEAR * W.trace()
+    return not lapack.dpotrf(W)[1] and math.isfinite(W[-1, -1])
 
 
 def words(mode: complex) -> str:

@@ -1,0 +1,169 @@
+"""What a search for a controller lowers, and the coordinates in which it does so."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from extremal.problems.feedback.interconnection import Augmented, Interconnection
+from extremal.problems.feedback.structures import Structure
+from extremal.protocols import Array
+
+RIDGE = 1e-3
+"""The weight in the metric of a change to the loop itself, beside that to the response."""
+
+DENSE = 700
+"""The most entries of a gain for which the metric is a full matrix."""
+
+SAMPLED = 40
+"""The most frequencies, for each plant, from which the metric is formed."""
+
+TINY = float(np.finfo(float).tiny)
+
+
+@attrs.frozen(eq=False)
+class Goal:
+    """The plants and the demands of a design, as its solvers need them."""
+
+    plants: tuple[Augmented, ...]
+    structure: Structure
+    objective: str
+    decay: float
+    speeds: Array
+    """|λ| of the plants' modes that move at all, per unit of time."""
+    slowest: float
+    """The least rate at which one of those decays or grows."""
+
+    @property
+    def room(self) -> float:
+        """The distance from the edge within which the barrier repels a pole."""
+        return self.decay or self.slowest / 100
+
+
+class Candidate:
+    """The loops of all plants under the parameters x, which must keep to their bounds."""
+
+    def __init__(self, goal: Goal, x: Array) -> None:
+        self.goal, self.x, K = goal, x, goal.structure.gain(x)
+        self.loops = [Interconnection(plant, K) for plant in goal.plants]
+        self.rate = min(loop.rate for loop in self.loops)
+        self.admissible = self.rate > goal.decay and all(loop.stable for loop in self.loops)
+
+    @cached_property
+    def norms(self) -> list[float]:
+        """For each plant. They are infinite unless every pole decays as it must."""
+        if not self.admissible:
+            return [math.inf] * len(self.loops)
+        return [loop.h2 if self.goal.objective == "h2" else loop.hinf[0] for loop in self.loops]
+
+    @property
+    def norm(self) -> float:
+        """The worst."""
+        return max(self.norms)
+
+    def merit(self, weight: float) -> float:
+        """log(norm) + weight·barrier. The barrier lets a search slide along the edge."""
+        if self.norm == math.inf:
+            return math.inf
+        return math.log(max(self.norm, TINY)) + weight * sum(b for b, _ in self._barriers)
+
+    def gradient(self, weight: float) -> Array:
+        """Of the merit, on the side of the plant and the frequency that are worst."""
+        worst = self.loops[self.norms.index(self.norm)]
+        G = worst.h2_gradient() if self.goal.objective == "h2" and self.norm else worst.hinf[1]
+        return self.goal.structure.pullback(self.x, G + weight * self._repulsion)
+
+    def barrier_gradient(self) -> Array:
+        """It points to the nearest edge."""
+        return self.goal.structure.pullback(self.x, self._repulsion)
+
+    def rate_gradient(self) -> Array:
+        """Of the slowest decay."""
+        slowest = min(self.loops, key=lambda loop: loop.rate)
+        return self.goal.structure.pullback(self.x, slowest.rate_gradient())
+
+    @cached_property
+    def metric(self) -> Array:
+        """M such that √(dᵀMd) is about the relative change that a step d makes in the response.
+
+        No choice of units alters that length. For a large gain, this is the diagonal of M.
+        """
+        outer, inner, loop_gain = self._sensitivities()
+        count, m, p = len(outer), outer.shape[1], inner.shape[1]
+        ridge, pullback = (RIDGE * loop_gain.T) ** 2, self.goal.structure.pullback
+        if m * p > DENSE:
+            diagonals = (np.einsum("kii->ki", each).real for each in (outer, inner))
+            roots = np.sqrt(np.einsum("ki,kj->ij", *diagonals) + ridge)
+            return pullback(self.x, roots) ** 2
+        M = (outer.reshape(count, -1).T @ inner.reshape(count, -1)).real
+        M = M.reshape(m, m, p, p).transpose(0, 2, 1, 3).reshape(m * p, -1) + np.diag(ridge.ravel())
+        J = pullback(self.x, np.eye(m * p).reshape(-1, m, p))
+        return np.asarray(J.T @ M @ J)
+
+    def _sensitivities(self) -> tuple[Array, Array, Array]:
+        """LᴴL and the conjugate of RRᴴ, stacked over frequencies, and the largest |G|."""
+        outer, inner, loop_gain, height = [], [], [], 0.0
+        for loop in self.loops:
+            omega = loop.landmarks(2)
+            for k in np.unique(np.linspace(0, len(omega) - 1, SAMPLED).astype(int)):
+                T, L, R, G = loop.responses(float(omega[k]))
+                outer.append(L.conj().T @ L)
+                inner.append(R.conj() @ R.T)
+                loop_gain.append(np.abs(G))
+                height = max(height, float(np.vdot(T, T).real))
+        height = self.norm**2 if self.goal.objective == "hinf" else height
+        # Most changes show in a band only, which has about a quarter of the frequencies.
+        weight = 4 / len(outer) / (height or 1.0)
+        return weight * np.array(outer), np.array(inner), np.max(loop_gain, axis=0)
+
+    @cached_property
+    def _barriers(self) -> list[tuple[float, np.typing.NDArray[np.complex128]]]:
+        return [loop.barrier(self.goal.decay, self.goal.room) for loop in self.loops]
+
+    @cached_property
+    def _repulsion(self) -> Array:
+        pairs = zip(self.loops, self._barriers, strict=True)
+        return np.asarray(sum(loop.through_poles(slopes) for loop, (_, slopes) in pairs))
+
+
+class Chart:
+    """Coordinates z around a centre, with x = centre + S·z, that make a metric about Euclidean.
+
+    A parameter that is near a bound has a coordinate to itself, so that its bounds are a box in z.
+    The other parameters are clipped to theirs.
+    """
+
+    def __init__(self, structure: Structure, centre: Array, metric: Array) -> None:
+        self._structure, self._centre = structure, centre
+        diagonal = np.nan_to_num(metric.diagonal() if metric.ndim == 2 else metric, posinf=0.0)
+        self._units = np.divide(1, np.sqrt(np.abs(diagonal)), where=diagonal > 0, out=0 * diagonal)
+        with np.errstate(all="ignore"):
+            below, above = ((b - centre) / self._units for b in (structure.lower, structure.upper))
+        boxed = (np.minimum(-below, above) < 1) | (metric.ndim == 1)
+        boxed &= self._units > 0
+        self.lower, self.upper = np.where(boxed, below, -math.inf), np.where(boxed, above, math.inf)
+        self._S: Array | None = None
+        if metric.ndim == 2 and not boxed.all():
+            M = np.nan_to_num(metric * self._units * self._units[:, None])
+            values, vectors = np.linalg.eigh(M[~boxed][:, ~boxed])
+            root = vectors / np.sqrt(np.maximum(values, 1e-14))
+            self._S = np.eye(len(M))
+            self._S[np.ix_(~boxed, ~boxed)] = root
+            self._S[np.ix_(~boxed, boxed)] = -root @ (root.T @ M[~boxed][:, boxed])
+
+    def point(self, z: Array) -> Array:
+        """The parameters at z."""
+        return self._structure.clip(self._unclipped(z))
+
+    def gradient(self, z: Array, g: Array) -> Array:
+        """From a gradient in x, at the point of z, to the one in z."""
+        x = self._unclipped(z)
+        clipped = (self._structure.clip(x) != x) & np.isinf(self.lower) & np.isinf(self.upper)
+        g = np.where(clipped, 0.0, g * self._units)
+        return g if self._S is None else g @ self._S
+
+    def _unclipped(self, z: Array) -> Array:
+        return self._centre + self._units * (z if self._S is None else self._S @ z)

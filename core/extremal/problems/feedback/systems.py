@@ -1,0 +1,89 @@
+"""Linear systems in state space: the plants, controllers and closed loops of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from extremal.basics.summary import Summarised
+from extremal.protocols import Array
+from extremal.registry.selection import require
+
+Complex: TypeAlias = NDArray[np.complex128]
+
+BATCH = 2**17
+"""The most entries in a stack of matrices, one for each frequency. It keeps memory at O(n²)."""
+
+
+@attrs.frozen(eq=False)
+class System(Summarised):
+    """ẋ = Ax + Bu, y = Cx + Du; or with a period `dt`, x⁺ = Ax + Bu. It may have no states."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float | None
+
+    @property
+    def poles(self) -> Complex:
+        """The eigenvalues of A."""
+        return np.linalg.eigvals(self.A).astype(complex)
+
+    def response(self, frequencies: ArrayLike) -> Complex:
+        """The transfer matrix at each frequency, in radians per unit of time."""
+        omega = np.atleast_1d(np.asarray(frequencies, float))
+        finite = np.isfinite(omega)
+        found = np.zeros((len(omega), *self.D.shape), complex) + self.D
+        found[finite] = self.at(
+            np.exp(1j * omega[finite] * self.dt) if self.dt else 1j * omega[finite]
+        )
+        return found
+
+    def at(self, points: Complex) -> Complex:
+        """C(sI − A)⁻¹B + D for each s in `points`."""
+        identity = np.eye(len(self.A))
+        found = np.empty((len(points), *self.D.shape), complex)
+        for part in batches(len(points), self.A.size + self.B.size):
+            shifted = points[part, None, None] * identity - self.A
+            found[part] = self.C @ np.linalg.solve(shifted, self.B[None]) + self.D
+        return found
+
+    def to_control(self) -> Any:
+        """The same system as a `control.StateSpace`."""
+        require("control", "to_control")
+        return import_module("control").ss(self.A, self.B, self.C, self.D, self.dt or 0)
+
+
+@attrs.frozen(eq=False)
+class Controller(System):
+    """The controller u = +K(s)y, from the measurements to the controls."""
+
+    parameters: Mapping[str, Array] = attrs.field(factory=dict)
+    """A, B, C and D again; or for PI and PID, the gains Kp, Ki and Kd and the filter's tau."""
+
+
+def batches(count: int, entries: int) -> list[slice]:
+    """Slices of `count` matrices, with this many entries each, that are worked on together."""
+    size = BATCH // max(entries, 1) + 1
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
+def tustin(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+    """The continuous system whose response at s is this discrete one's at z = (1 + s)/(1 − s)."""
+    identity = np.eye(len(A))
+    inverse = np.linalg.inv(A + identity)
+    spread = inverse @ B
+    return inverse @ (A - identity), 2**0.5 * spread, 2**0.5 * C @ inverse, D - C @ spread
+
+
+def decay_rates(poles: Complex, dt: float | None) -> Array:
+    """How fast each mode dies out: −Re λ, or −log|λ|/dt."""
+    if not dt:
+        return np.asarray(-poles.real)
+    return np.asarray(-np.log(np.maximum(np.abs(poles), np.finfo(float).tiny)) / dt)

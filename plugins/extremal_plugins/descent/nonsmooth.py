@@ -1,0 +1,143 @@
+"""BFGS with a weak Wolfe search, for functions that have kinks and need not be convex.
+
+The search asks only that the slope has risen, so it can end beyond a kink. The inverse Hessian then
+shrinks across the kink, and the steps run along it (Lewis and Overton, 2013).
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy.optimize import nnls
+
+import extremal as ex
+from extremal.kit import Point
+from extremal.kit.options import Positive, checked
+from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
+
+SUFFICIENT, RISEN = 1e-4, 0.7
+"""The shares of the first slope that the decrease must reach, and that the last slope may keep."""
+
+TRIALS = 40
+
+DENSE, MEMORY = 1000, 100
+"""The most variables for which a whole matrix is kept, and the updates until a restart beyond."""
+
+
+class _Root:
+    """J with JJᵀ as the inverse Hessian, which stays semidefinite however thin kinks make it."""
+
+    def __init__(self, n: int, scale: float) -> None:
+        self.scale, self.updates = scale, 0
+        self.J = scale * np.eye(n) if n <= DENSE else None
+        self.left, self.right = np.zeros((2, 0, n))
+
+    def times(self, w: ex.Array) -> ex.Array:
+        if self.J is None:
+            return self.scale * w + (self.right @ w) @ self.left
+        return self.J @ w
+
+    def transposed(self, g: ex.Array) -> ex.Array:
+        if self.J is None:
+            return self.scale * g + (self.left @ g) @ self.right
+        return g @ self.J
+
+    def update(self, s: ex.Array, w: ex.Array, y: ex.Array) -> None:
+        """After a step s along J·w, which changed the gradient by y."""
+        curvature = float(s @ y)
+        row = w / math.sqrt(curvature) / math.sqrt(w @ w) - self.transposed(y) / curvature
+        self.updates += 1
+        if self.J is None:
+            self.left, self.right = np.vstack([self.left, s]), np.vstack([self.right, row])
+        else:
+            self.J += s[:, None] * row
+
+
+def _direction(root: _Root, point: Point, box: ex.Box | None) -> tuple[ex.Array, ex.Array, float]:
+    """w, the step J·w that is best in the model and stays in the box, and how far it may go."""
+    x, w = point.x.ravel(), -root.transposed(point.gradient.ravel())
+    if box is None:
+        return w, root.times(w), math.inf
+    lower, upper = np.flatnonzero(x <= box.lower), np.flatnonzero(x >= box.upper)
+    normals = [sign * np.eye(1, len(x), k)[0] for sign, at in ((1, lower), (-1, upper)) for k in at]
+    held = np.zeros(0, np.intp)
+    if normals and np.isfinite(w).all():
+        pushes = np.transpose([root.transposed(normal) for normal in normals])
+        forces = nnls(pushes, -w, maxiter=100 * sum(pushes.shape))[0]
+        w, held = w + pushes @ forces, np.append(lower, upper)[forces > 0]
+    step = root.times(w)
+    room = np.where(step > 0, box.upper, box.lower) - x
+    step[held] = step[room == 0] = 0
+    return w, step, float(np.min(room / step, where=step != 0, initial=math.inf))
+
+
+def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float) -> Point | None:
+    """A point that is sufficiently lower and where the slope has risen; or at least a lower one."""
+    slope, low, high, found = float(np.vdot(start.gradient, step)), 0.0, math.inf, None
+    t = min(1.0, longest)
+    for _ in range(TRIALS if slope < 0 else 0):
+        trial = start.moved(t * step, search.project)
+        change, share = start.change_to(trial), 0.5
+        if not change < SUFFICIENT * t * slope or not np.isfinite(trial.gradient).all():
+            high = t
+            if not low:  # The least of a parabola, or a long way back from an infinite value.
+                share = min(max(0.5 / (1 - change / (t * slope)), 0.1), 0.5) if change > 0 else 0.5
+        elif np.vdot(trial.gradient, step) >= RISEN * slope or t >= longest:
+            return trial
+        else:
+            low, found = t, trial
+        if search.context.halted or high - low < 1e-3 * low or (trial.x == start.x).all():
+            break
+        t = min(3 * t, longest) if high == math.inf else low + share * (high - low)
+    return found
+
+
+@attrs.frozen(kw_only=True, field_transformer=checked)
+class NonsmoothBFGS(Descent):
+    """Minimises a function that is differentiable almost everywhere, such as a maximum of others.
+
+    At a kink the gradient does not vanish, so a problem that judges by it says STALLED there.
+
+    >>> import numpy as np, extremal as ex
+    >>> problem = ex.Smooth(lambda x: np.sum(np.cosh(x - 1)), lambda x: np.sinh(x - 1), [3, -2])
+    >>> ex.solve(problem, NonsmoothBFGS()).x.round(6)
+    array([1., 1.])
+    """
+
+    progress: Positive | None = None
+    """End once 10 + n steps together lower the value by less than this share of its first size."""
+
+    def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
+        return boxes_only(problem)
+
+    def _steps(self, search: Search, point: Point) -> Iterator[Point]:
+        box = search.set if isinstance(search.set, ex.Box) else None
+        recent = deque([math.inf], maxlen=10 + min(point.x.size, 40))
+        least, root = (self.progress or 0.0) * abs(point.value), _fresh(point)
+        while not (self.progress and recent[0] - point.value < least):
+            w, step, room = _direction(root, point, box)
+            step = step.reshape(point.x.shape)
+            # A hair beyond the bound, so that the projection lands on it exactly.
+            longest = min(room * (1 + 1e-12), search.stride(point, step))
+            found = _weak_wolfe(search, point, step, longest)
+            if found is None:
+                if self.progress or not root.updates:
+                    return
+                root = _fresh(point)
+                continue
+            s, y = (found.x - point.x).ravel(), (found.gradient - point.gradient).ravel()
+            point = found
+            yield point
+            recent.append(point.value)
+            if len(root.left) >= MEMORY:
+                root = _fresh(point)
+            elif s @ y > 0:
+                root.update(s, w, y)
+
+
+def _fresh(point: Point) -> _Root:
+    """A multiple of the identity whose first step has the length of x/10, or else 1."""
+    reach = length(point.x) / 10 or 1.0
+    return _Root(point.x.size, math.sqrt(reach / (length(point.gradient) or 1.0)))

@@ -1,0 +1,200 @@
+"""Controller design: short local searches from many starts, and long ones from the best."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import extremal as ex
+from extremal.kit import Iterate, drive
+from extremal.kit.feedback import Candidate, Tuning
+from extremal.kit.options import Count, Positive, Seed, checked
+from extremal_plugins.feedback.guesses import design_scale
+from extremal_plugins.feedback.synthesis import full_order, with_order
+
+EFFORT = 8000
+"""The oracle calls for a small plant, which are spent only while the starts disagree."""
+
+AGREEING, ALIKE = 4, 3e-3
+"""The survey ends once this many starts are this close, relatively, to the best."""
+
+MOST_STARTS, ATTEMPTS = 30, 5
+"""The most starts that stabilise, and the attempts for each while none has."""
+
+SURVEY_BARRIER, FINAL_BARRIER = 3e-4, 1 / 300
+"""The weight of the barrier at the edge of stability: at first, and at last in tolerances."""
+
+
+@attrs.frozen(kw_only=True, field_transformer=checked)
+class Tuner:
+    """Stabilises seeded controllers, descends from each while that is promising, and ends the best.
+
+    An iteration is one local search, by the part with the role "descent". Stabilisation has the
+    role "start". Both take any descent solver.
+
+    >>> plant = [[1]], [[1, 1]], [[1], [0], [1]], [[0, 0], [0, 1], [0, 0]]
+    >>> round(ex.solve(ex.ControllerDesign(plant, 1, 1), Tuner(starts=2)).value, 4)
+    1.5538
+    """
+
+    starts: Count | None = None
+    """By default 1 if the problem has a start, and otherwise as many as it takes to agree."""
+    tol: Positive = 1e-4
+    max_iter: Count = 1000
+    seed: Seed = 0
+
+    def solve(self, problem: ex.ControllerDesign, context: ex.Context) -> ex.ControllerDesignResult:
+        with problem.workspace(), np.errstate(all="ignore"):
+            race = _Race(self, problem, context)
+            run = drive(race.iterates(), context, tol=self.tol, max_iter=self.max_iter)
+            result = race.verdict or race.judge(run.best.state, run.status)
+        if context.halted and not result.converged:
+            result = attrs.evolve(result, status=context.halted)
+        detail = "; ".join(filter(None, [result.detail, race.summary(result)]))
+        return attrs.evolve(result, iterations=run.iterations, history=run.history, detail=detail)
+
+
+class _Race:
+    """One run. `ends` holds the norm at which each start that stabilised was left."""
+
+    def __init__(self, options: Tuner, problem: ex.ControllerDesign, context: ex.Context) -> None:
+        self.options, self.problem, self.context, self.goal = options, problem, context, problem.goal
+        self.rng, self.size = np.random.default_rng(options.seed), len(problem.parameters.free)
+        work = sum(1 + (plant.states / 22) ** 2.5 for plant in self.goal.plants)
+        self.effort, self.before = EFFORT / work**0.7, context.oracle_calls
+        self.ends: list[float] = []
+        self.verdict: ex.ControllerDesignResult | None = None
+        self.scale = design_scale(problem, float(np.exp(np.log(self.goal.speeds).mean())))
+        self.best = Candidate(self.goal, self.scale[0] if problem.start is None else problem.start)
+
+    @property
+    def spent(self) -> float:
+        return (self.context.oracle_calls - self.before) / self.effort
+
+    def iterates(self) -> Iterator[Iterate[ex.Array]]:
+        yield self._iterate()
+        if not self.size:
+            return
+        for stage in (self._survey, self._finish):
+            for candidate in stage():
+                if (candidate.norm, -candidate.rate) < (self.best.norm, -self.best.rate):
+                    self.best = candidate
+                yield self._iterate()
+
+    def judge(self, x: ex.Array, status: ex.Status) -> ex.ControllerDesignResult:
+        return self.problem.answer(
+            x, tol=self.options.tol, otherwise=status, halted=lambda: self.context.halted
+        )
+
+    def summary(self, result: ex.ControllerDesignResult) -> str:
+        known = "a local minimum" if result.converged else ""
+        if len(self.ends) < 2:
+            return known
+        return f"{known}{'; ' * bool(known)}{self._agreeing()} of {len(self.ends)} starts came near this norm"
+
+    def _iterate(self) -> Iterate[ex.Array]:
+        best, verdict = self.best, self.verdict
+        done = verdict is not None and verdict.converged
+        # Every iterate is the best so far, and the infinite norm of an unstable one ends nothing.
+        return Iterate(
+            best.x,
+            min(best.norm, np.finfo(float).max),
+            verdict.certificate if verdict and done else math.inf,
+            merit=0.0,
+            progress=min(self.spent / 1.5, 1.0),
+        )
+
+    def _agreeing(self) -> int:
+        return sum(end <= min(self.ends) * (1 + ALIKE) for end in self.ends)
+
+    def _survey(self) -> Iterator[Candidate]:
+        wanted = self.options.starts or (None if self.problem.start is None else 1)
+        for attempt, (x, spread, final) in enumerate(self._guesses(), 1):
+            here = self._stabilised(x, spread)
+            yield here
+            if here.norm < math.inf:
+                end = here
+                for end in () if final else self._descend(here):
+                    yield end
+                self.ends.append(end.norm)
+            if wanted and attempt >= (wanted if self.ends else max(ATTEMPTS * wanted, MOST_STARTS)):
+                return
+            if not wanted and (final or self._is_enough(attempt)):
+                return
+
+    def _is_enough(self, attempts: int) -> bool:
+        if not self.ends:
+            return attempts >= ATTEMPTS * MOST_STARTS or self.spent >= 3
+        # Agreement means less when other starts have ended elsewhere.
+        needed = AGREEING + (len(self.ends) - self._agreeing()) // 3
+        return self._agreeing() >= needed or len(self.ends) >= MOST_STARTS or self.spent >= 1
+
+    def _guesses(self) -> Iterator[tuple[ex.Array, ex.Array, bool]]:
+        """Starts, each with the scale of its parameters and whether it is known to be the best."""
+        problem, rng, (centre, spread) = self.problem, self.rng, self.scale
+        if problem.start is not None:
+            yield problem.start, spread + np.abs(problem.start - centre), False
+        yield from self._from_riccati()
+        if not problem.parameters.form.order:
+            yield centre, spread, False
+        speeds = np.log(self.goal.speeds)
+        while True:
+            centre, spread = design_scale(problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1)))
+            spread = spread * 10 ** rng.uniform(-1, 0.5)
+            yield problem.parameters.clip(centre + spread * rng.normal(size=self.size)), spread, False
+
+    def _from_riccati(self) -> Iterator[tuple[ex.Array, ex.Array, bool]]:
+        problem, context = self.problem, self.context
+        plant = problem.plants[0]
+        if not (problem.order and len(plant.A)):
+            return
+        whole = problem.order >= len(plant.A) and len(problem.plants) == 1
+        found = full_order(problem, plant, self.options.tol / 3 if whole else 0.1, lambda: context.halted)
+        found = found and with_order(found, problem.order, plant.dt)
+        if found and all(np.isfinite(M).all() for M in found):
+            x = problem.parameters.vector(dict(zip("ABCD", found, strict=True)))
+            final = whole and self.judge(x, ex.Status.STALLED).converged
+            yield x, np.abs(x) + np.abs(x).mean() / 10, final
+
+    def _stabilised(self, x: ex.Array, spread: ex.Array) -> Candidate:
+        task = Tuning.of_stability(self.goal, x, spread)
+        if not 0 < task.objective(task.x0) < math.inf:
+            return task.candidate(task.x0)
+        return self._searched(task, "start", 50 + 10 * self.size, 1e-3)
+
+    def _descend(self, here: Candidate) -> Iterator[Candidate]:
+        """Searches in ever new coordinates, while the pace could still beat the best."""
+        for stage in range(12):
+            before, task = here.norm, Tuning.of_norm(here, SURVEY_BARRIER)
+            steps = 8 if not stage else 20 + 3 * min(self.size, 30)
+            here = self._searched(task, "descent", steps, ALIKE / 3)
+            yield here
+            gained = math.log(before / here.norm) if here.norm else 0.0
+            behind = math.log(here.norm / self.best.norm) if self.best.norm else 0.0
+            if stage and (gained < max(ALIKE, behind / 3) or self.spent >= 1):
+                return
+
+    def _finish(self) -> Iterator[Candidate]:
+        tol, here = self.options.tol, self.best
+        last, limit = FINAL_BARRIER * tol, self.spent + 0.7
+        weight = max(SURVEY_BARRIER / 30, last)
+        while 0 < here.norm < math.inf:
+            before, task = here.norm, Tuning.of_norm(here, weight)
+            here = self._searched(task, "descent", 100 + 10 * min(self.size, 30), tol / 30)
+            yield here
+            gained = 1 - here.norm / before
+            if weight == last and (gained < 10 * tol or self.spent >= limit):
+                verdict = self.judge(here.x, ex.Status.STALLED)
+                ends = verdict.converged or verdict.detail or gained < tol / 30 or self.spent >= limit
+                if ends:
+                    self.verdict, self.best = verdict, here
+                    yield here
+                    return
+            weight = last
+
+    def _searched(self, task: Tuning, role: str, steps: int, progress: float) -> Candidate:
+        search = self.context.solver(
+            task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress
+        )
+        return task.candidate(search(task).x)
