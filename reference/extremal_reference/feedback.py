@@ -46,7 +46,11 @@ class _Cost:
     def gradient(self, K: ex.Array) -> ex.Array:
         p = self.problem
         Y = lyapunov(self._loop(K)[0].T, p.Sigma, bool(p.dt))
-        return 2 * self.improvement(K)[1] @ Y @ p.C.T
+        G = 2 * self.improvement(K)[1] @ Y @ p.C.T
+        if p.D is None:
+            return G
+        G = np.linalg.inv(np.eye(len(K)) + K @ p.D).T @ G
+        return G @ np.linalg.inv(np.eye(len(p.D)) + p.D @ K).T
 
     def hessian_action(self, K: ex.Array, direction: ex.Array) -> ex.Array:
         """By a complex step, which is exact to rounding and needs no further formula."""
@@ -56,8 +60,8 @@ class _Cost:
         """W and M, such that KC − W⁻¹M is the best state feedback against the cost of K."""
         p, (A, B), X = self.problem, self._loop(K), self._cost_to_go(K)
         if p.dt:
-            return p.R + B.T @ X @ B, p.R @ K @ p.C - p.N.T - B.T @ X @ A
-        return p.R, p.R @ K @ p.C - p.N.T - B.T @ X
+            return p.R + B.T @ X @ B, p.R @ self._feedback(K) - p.N.T - B.T @ X @ A
+        return p.R, p.R @ self._feedback(K) - p.N.T - B.T @ X
 
     def step(self, K: ex.Array) -> ex.Array:
         """Kleinman's step for state feedback, and otherwise Newton's."""
@@ -66,15 +70,20 @@ class _Cost:
         direction = newton_step(self, K, self.problem.pattern.astype(float))
         return backtrack(self, K, lambda t: K + t * direction)
 
+    def _feedback(self, K: ex.Array) -> ex.Array:
+        """The F with u = −Fx, from u = −K(Cx + Du)."""
+        p = self.problem
+        return K @ p.C if p.D is None else np.linalg.inv(np.eye(len(K)) + K @ p.D) @ K @ p.C
+
     def _loop(self, K: ex.Array) -> tuple[ex.Array, ex.Array]:
         p = self.problem
-        A = p.A - p.B @ K @ p.C
+        A = p.A - p.B @ self._feedback(K)
         if p.dt:
             return A / (1 + self.shift), p.B / (1 + self.shift)
         return A - self.shift * np.eye(len(A)), p.B
 
     def _cost_to_go(self, K: ex.Array) -> ex.Array:
-        p, F = self.problem, K @ self.problem.C
+        p, F = self.problem, self._feedback(K)
         # While the plant is shifted, the cost must see every mode.
         Q = p.Q + bool(self.shift) * np.eye(len(p.Q))
         return lyapunov(self._loop(K)[0], Q - p.N @ F - F.T @ p.N.T + F.T @ p.R @ F, bool(p.dt))

@@ -7,6 +7,7 @@ from extremal_plugins.exports import on_demand
 
 _SOLVERS = {
     "LQR": [
+        ("feedthrough", "feedthrough:Feedthrough", 110, "with D: by way of the plant without it"),
         ("riccati", "riccati:Riccati", 100, "state feedback, by doubling and Kleinman's iteration"),
         ("multistart", "multistart:Multistart", 90, "local searches from seeded stabilising gains"),
     ],
@@ -25,9 +26,10 @@ IMPLEMENTATIONS = [
     *Implementation.table(__name__, "oracle", _ORACLES),
 ]
 
-__all__ = ["ClosedForm", "Multistart", "Riccati", "Shift", "Tuner"]
+__all__ = ["ClosedForm", "Feedthrough", "Multistart", "Riccati", "Shift", "Tuner"]
 
 if TYPE_CHECKING:
+    from extremal_plugins.feedback.feedthrough import Feedthrough
     from extremal_plugins.feedback.multistart import Multistart
     from extremal_plugins.feedback.oracle import ClosedForm
     from extremal_plugins.feedback.riccati import Riccati

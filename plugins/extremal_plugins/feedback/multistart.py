@@ -142,4 +142,5 @@ def _summary(best: ex.LQRResult, results: list[ex.LQRResult]) -> str:
     if not math.isfinite(best.value):
         return f"in the best of {len(results)} attempts, {best.detail}"
     alike = sum(result.value <= best.value + SAME * abs(best.value) for result in results)
-    return f"{max(alike, 1)} of {len(results)} starts led to this cost"
+    count = f"{max(alike, 1)} of {len(results)} starts led to this cost"
+    return f"{best.detail}; {count}" if best.detail else count

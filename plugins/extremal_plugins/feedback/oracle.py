@@ -78,14 +78,17 @@ def _response(loop: ClosedLoop, M: ex.Array, C: ex.Array, B: ex.Array, P: ex.Arr
 
 def hessian(loop: ClosedLoop) -> ex.Array:
     """The Hessian for the flattened gain."""
-    right, left, plant = loop.lyapunov.right, loop.lyapunov.left, loop.plant
+    right, left = loop.lyapunov.right, loop.lyapunov.left
     # In these units W and Z have unit diagonals, so that one error bound suits every entry.
-    u, y = (np.sqrt(np.where(W.diagonal() > 0, W.diagonal(), 1.0)) for W in (loop.W, loop.Z))
-    M, C = loop.M @ right / u[:, None], plant.C @ right / y[:, None]
+    u, y = (np.sqrt(np.where(W.diagonal() > 0, W.diagonal(), 1.0)) for W in (loop.price, loop.Z))
+    M, C = loop.M @ right / u[:, None], loop.C @ right / y[:, None]
     units = np.outer(u, y).ravel()
-    S = _response(loop, M, C, left @ plant.B / u, left @ loop.P / y).reshape(len(units), -1)
+    S = _response(loop, M, C, left @ loop.B / u, left @ loop.P / y).reshape(len(units), -1)
     product = loop.W[:, None, :, None] * loop.Z[None, :, None, :]
-    return np.asarray(2 * (product.reshape(S.shape) - (S + S.T) * units * units[:, None]))
+    H: ex.Array = 2 * (product.reshape(S.shape) - (S + S.T) * units * units[:, None])
+    if loop.plant.D is None:
+        return H
+    return H - np.reshape(loop.bend(np.eye(len(H)).reshape(-1, *loop.K.shape)), H.shape)
 
 
 @attrs.frozen

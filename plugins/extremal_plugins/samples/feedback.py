@@ -35,6 +35,7 @@ def regulators(rng: np.random.Generator) -> dict[str, ex.LQR]:
         "lqr-indefinite": ex.LQR(A, B, np.diag([1, 2, -0.2]), R, indefinite=True),
         "lqr-large-units": ex.LQR(1e3 * A, B, 1e6 * Q, R, Sigma=1e6 * Sigma, K0=1e3 * B.T),
         "lqr-small-units": ex.LQR(1e-3 * A, B, 1e-6 * Q, R, Sigma=1e-6 * Sigma),
+        "lqr-feedthrough": ex.LQR(A, B, Q, R, C=C, D=near(np.eye(2) / 2)),
         "lqr-chain": ex.LQR(chain, np.eye(LONG, 1), np.diag(rng.uniform(1, 2, LONG)), 0.5),
     }
 

@@ -6,11 +6,13 @@ With F = KC and A_K = A − BF, in continuous time:
     A_K·Y + Y·A_Kᵀ + Σ = 0,                       ∇f = 2MYCᵀ,  M = RF − Nᵀ − BᵀX.
 
 In discrete time the equations are A_KᵀXA_K − X + … = 0 and its dual, and M has BᵀXA_K.
+
+With feedthrough, F = (I + KD)⁻¹KC. A change of K then acts as it would without, on the plant with
+B(I + KD)⁻¹ and (I + DK)⁻¹C, whose M, W and Z are the ones kept here.
 """
 
 import math
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -20,7 +22,9 @@ from extremal.problems.feedback.lyapunov import Lyapunov, margins
 from extremal.problems.feedback.metric import NULL, Metric
 from extremal.problems.feedback.modes import words
 from extremal.problems.feedback.plant import Plant
+from extremal.problems.feedback.reading import is_definite
 from extremal.problems.feedback.refinement import Refinement
+from extremal.problems.feedback.systems import around_loop
 from extremal.protocols import Array
 from extremal.result import Evidence
 
@@ -34,7 +38,6 @@ ENTRYWISE = 1e-4
 DIRECTIONS, FLAT = 16, 1e-7
 """The dimensions in which the curvature is examined, and the share of it that counts as none."""
 VANISHED = 1e-200
-REMEMBERED = 3
 
 
 class ClosedLoop:
@@ -45,8 +48,14 @@ class ClosedLoop:
 
     def __init__(self, plant: Plant, K: Array) -> None:
         self.plant, self.K = plant, K
+        self.B, self.C, self.effective = plant.B, plant.C, K
+        self._inputs: Array | None = None
         with np.errstate(all="ignore"):
-            self.F = K @ plant.C
+            if plant.D is not None:
+                self._inputs = around_loop(np.eye(len(K)) + K @ plant.D)
+                self.effective, self.B = self._inputs @ K, plant.B @ self._inputs
+                self.C = plant.C - plant.D @ self.effective @ plant.C
+            self.F = self.effective @ plant.C
             self.A = plant.A - plant.B @ self.F
         finite = bool(np.isfinite(self.A).all())
         self.lyapunov = Lyapunov(self.A if finite else np.eye(len(self.A)), plant.discrete)
@@ -79,12 +88,12 @@ class ClosedLoop:
     @cached_property
     def M(self) -> Array:
         """W times the difference between KC and the state feedback that is best against X."""
-        return self.refined.M.rounded() if self._is_delicate else self._first_M
+        return self._on_inputs(self.refined.M.rounded()) if self._is_delicate else self._first_M
 
     @cached_property
     def refined(self) -> Refinement:
         """The same quantities to the last digit, at several times the work."""
-        return Refinement(self.plant, self.K, self.lyapunov)
+        return Refinement(self.plant, self.effective, self.lyapunov)
 
     @cached_property
     def _first_X(self) -> tuple[Array, float]:
@@ -96,7 +105,11 @@ class ClosedLoop:
     @cached_property
     def _first_M(self) -> Array:
         plant, pull = self.plant, self.plant.B.T @ self.X
-        return plant.R @ self.F - plant.N.T - (pull @ self.A if plant.discrete else pull)
+        pull = pull @ self.A if plant.discrete else pull
+        return self._on_inputs(plant.R @ self.F - plant.N.T - pull)
+
+    def _on_inputs(self, M: Array) -> Array:
+        return M if self._inputs is None else self._inputs.T @ M
 
     @cached_property
     def _is_delicate(self) -> bool:
@@ -121,12 +134,21 @@ class ClosedLoop:
     def W(self) -> Array:
         """R, or in discrete time R + BᵀXB. The Hessian is 2·W⊗Z where M = 0."""
         plant = self.plant
-        return plant.R + plant.B.T @ self.X @ plant.B if plant.discrete else plant.R
+        W = plant.R + plant.B.T @ self.X @ plant.B if plant.discrete else plant.R
+        return W if self._inputs is None else self._inputs.T @ W @ self._inputs
+
+    @cached_property
+    def price(self) -> Array:
+        """W; and if some input is free, also the harm that it does over the cost's mean duration."""
+        if self.plant.discrete or is_definite(self.plant.R):
+            return self.W
+        duration = abs(float(np.vdot(self.X, self.Y)) / (self.value or 1.0))
+        return self.W + duration * self.B.T @ self.X @ self.B
 
     @cached_property
     def Z(self) -> Array:
         """CYCᵀ."""
-        return self.plant.C @ self._YC
+        return self.C @ self._YC
 
     @cached_property
     def P(self) -> Array:
@@ -135,12 +157,15 @@ class ClosedLoop:
 
     @cached_property
     def _YC(self) -> Array:
-        return self.Y @ self.plant.C.T
+        return self.Y @ self.C.T
 
     @cached_property
     def gradient(self) -> Array:
         """∇f, also outside the pattern."""
-        return self.refined.gradient if self._is_delicate else 2 * self.M @ self._YC
+        if not self._is_delicate:
+            return 2 * self.M @ self._YC
+        G, D = self._on_inputs(self.refined.gradient), self.plant.D
+        return G if D is None else G - G @ (D @ self.effective).T
 
     def admissibility(self) -> tuple[Evidence, Evidence]:
         """That the poles are stable by more than their rounding, and K keeps to the pattern."""
@@ -152,17 +177,26 @@ class ClosedLoop:
 
     def fault(self) -> str:
         """Why the cost is infinite, in words."""
+        if not np.isfinite(self.effective).all():
+            return "the loop is ill-posed, since I + KD is singular"
         if self.stable:
             return "the closed loop is too sensitive to rounding for its cost to be computed"
         return f"the gain leaves a pole at {words(self.poles[0])}"
 
     def hessian_action(self, E: Array) -> Array:
         """2(WEZ − BᵀX′P + MY′Cᵀ), where X′ and Y′ are the derivatives along E."""
-        B, C = self.plant.B, self.plant.C
+        B, C = self.B, self.C
         source, dual_source = self.M.T @ (E @ C), -B @ (E @ self.P.T)
         dX = self.lyapunov.solve(source + source.T)
         dY = self.lyapunov.solve_dual(dual_source + dual_source.T)
-        return 2 * (self.W @ E @ self.Z - B.T @ dX @ self.P + self.M @ dY @ C.T)
+        return 2 * (self.W @ E @ self.Z - B.T @ dX @ self.P + self.M @ dY @ C.T) - self.bend(E)
+
+    def bend(self, E: Array) -> Array | float:
+        """What feedthrough takes from the Hessian's action on E, which may be a stack."""
+        if self._inputs is None:
+            return 0.0
+        D = self.plant.D @ self._inputs
+        return np.asarray(self.gradient @ E.mT @ D.T + D.T @ E.mT @ self.gradient)
 
     def safe_step(self, direction: Array) -> float:
         """A t below which a Lyapunov function of this loop proves K + t·direction stable.
@@ -171,13 +205,15 @@ class ClosedLoop:
         time the decrease of the function is quadratic in t.
         """
         V = self.lyapunov.solve_dual(np.diag(self.plant.units**-2.0))
-        change = -self.plant.B @ direction @ self.plant.C
+        change = -self.B @ direction @ self.C
         first = change @ V @ self.A.T if self.plant.discrete else change @ V
         second = change @ V @ change.T if self.plant.discrete else np.zeros((1, 1))
         units = self.plant.units
         a = float(np.linalg.eigvalsh((first + first.T) * units * units[:, None])[-1])
         b = max(float(np.linalg.eigvalsh(second * units * units[:, None])[-1]), 0.0)
         rate = (a + math.sqrt(a * a + 4 * b)) / 2
+        if self._inputs is not None:  # The bound is for the tangent, so keep where that is close.
+            rate = 2 * rate + 10 * float(np.linalg.norm(direction @ self.plant.D @ self._inputs, 2))
         return 1 / rate if rate > 0 else math.inf
 
     @cached_property
@@ -186,19 +222,19 @@ class ClosedLoop:
         Z = self.Z
         if not self.plant.excited:
             # An output that Σ does not excite holds only rounding, which is no unit of length.
-            floor = NULL * np.sum(self.plant.C**2, axis=1) * np.abs(self.Y).max()
+            floor = NULL * np.sum(self.C**2, axis=1) * np.abs(self.Y).max()
             Z = Z + np.diag(floor)
-        return Metric(self.W, Z, self.plant.pattern)
+        return Metric(self.price, Z, self.plant.pattern)
 
     @cached_property
     def size(self) -> float:
         """The cost of the states plus that of the inputs: f, but without cancellation."""
-        effort = np.vdot(self.plant.R @ self.K, self.K @ self.Z)
+        effort = np.vdot(self.plant.R @ self.effective, self.F @ (self._YC if self._inputs is None else self.Y @ self.plant.C.T))
         return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
 
     def stride(self, direction: Array) -> float:
         """The t at which the inputs that t·direction adds would cost a quarter of the whole."""
-        effort = float(np.vdot(self.W @ direction, direction @ self.Z))
+        effort = float(np.vdot(self.price @ direction, direction @ self.Z))
         if not (effort > 0 and self.size and self.plant.Q.any()):
             return math.inf
         return math.sqrt(self.size / effort) / 2
@@ -234,25 +270,3 @@ class ClosedLoop:
         saving = float(np.sum((vectors[curved] @ g) ** 2 / curvatures[curved])) / 2
         flattest = metric.forward(vectors[:1].reshape(1, *shape))[0]
         return saving / (self.size or math.inf), float(curvatures[0]), flattest
-
-
-class Loops:
-    """Closes the loop of one plant, and remembers the last few, so that a point costs one Schur."""
-
-    def __init__(self, plant: Plant) -> None:
-        self.plant = plant
-        self._recent: tuple[tuple[bytes, ClosedLoop], ...] = ()
-
-    def __call__(self, K: Array) -> ClosedLoop:
-        K = np.array(K, dtype=float, order="C")
-        key, recent = K.tobytes(), self._recent
-        for known, loop in recent:
-            if known == key:
-                return loop
-        loop = ClosedLoop(self.plant, K)
-        # Replacing the tuple whole keeps this safe among threads.
-        self._recent = ((key, loop), *recent[: REMEMBERED - 1])
-        return loop
-
-    def __reduce__(self) -> tuple[type[Self], tuple[Plant]]:
-        return type(self), (self.plant,)

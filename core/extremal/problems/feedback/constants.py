@@ -36,8 +36,8 @@ def gradient_domination(problem: LQR, level: float) -> float:
 
 
 def _least_eigenvalues(problem: LQR) -> list[float]:
-    if problem.dt is not None or problem.N.any():
-        raise InputError("the theorems are for continuous time and N = 0")
+    if problem.dt is not None or problem.N.any() or problem.D is not None:
+        raise InputError("the theorems are for continuous time, N = 0 and D = 0")
     weights = {"Q": problem.Q, "R": problem.R, "Sigma": problem.Sigma}
     for name, W in weights.items():
         check_definite(W, f"for the theorems, {name}", strictly=True)

@@ -18,7 +18,7 @@ import numpy as np
 
 from extremal.problems.feedback import peak
 from extremal.problems.feedback.lyapunov import Lyapunov
-from extremal.problems.feedback.systems import Complex, System, decay_rates, tustin
+from extremal.problems.feedback.systems import Complex, System, around_loop, decay_rates, tustin
 from extremal.protocols import Array
 
 AGREEMENT = 1e-8
@@ -27,8 +27,6 @@ AGREEMENT = 1e-8
 RESOLUTION = 1e-13
 """A pole that decays more slowly than this share of the fastest may not be stable at all."""
 
-WELL_POSED = 1e8
-"""The largest amplification around the algebraic loop through K and D22."""
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +59,7 @@ class Interconnection:
         self.plant, self.U, self.V, n = plant, plant.U, plant.V, plant.states
         self.D22, F = plant.D22, K
         if plant.D22 is not None:
-            left = _inverse(np.eye(len(K)) - K @ plant.D22)
+            left = around_loop(np.eye(len(K)) - K @ plant.D22)
             F, self.U, self.D22 = left @ K, plant.U @ left, plant.D22 @ left
             self.V = plant.V + plant.D22 @ F @ plant.V
         S = plant.S + plant.U @ (F @ plant.V)
@@ -189,12 +187,3 @@ class Interconnection:
     @cached_property
     def _X(self) -> Array:
         return self._lyapunov.solve(self.system.C.T @ self.system.C)
-
-
-def _inverse(M: Array) -> Array:
-    """NaN if M is singular, or nearly so in any units."""
-    try:
-        inverse = np.linalg.inv(M)
-    except np.linalg.LinAlgError:
-        return M * math.nan
-    return np.asarray(inverse if np.abs(inverse.diagonal()).max() < WELL_POSED else M * math.nan)

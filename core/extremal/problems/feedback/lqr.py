@@ -20,9 +20,10 @@ from extremal.errors import InputError
 from extremal.numerics.blas import one_blas_thread
 from extremal.numerics.linalg import norm
 from extremal.problems.feedback import constants, reading, verification
-from extremal.problems.feedback.closed_loop import ClosedLoop, Loops
-from extremal.problems.feedback.false_minima import refutation
-from extremal.problems.feedback.modes import check_modes, words
+from extremal.problems.feedback.closed_loop import ClosedLoop
+from extremal.problems.feedback.loops import Loops
+from extremal.problems.feedback.false_minima import escape, refutation
+from extremal.problems.feedback.modes import CHECKED_AT_ONCE, check_modes, spans, words
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.stabilising import StabilisingGain
 from extremal.protocols import Array
@@ -31,6 +32,9 @@ from extremal.result import Evidence, Result, Status
 
 THREADED = 600
 """The number of states from which several BLAS threads pay."""
+
+UNTHREADED = 12
+"""The most states for which BLAS keeps to one thread by itself."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -84,15 +88,16 @@ class LQRResult(Result[Array, float]):
 
 @attrs.frozen(init=False, eq=False)
 class LQR(Summarised):
-    """Find the stabilising u = −Ky, y = Cx, that minimises E ∫ xᵀQx + 2xᵀNu + uᵀRu dt.
+    """Find the stabilising u = −Ky, y = Cx + Du, that minimises E ∫ xᵀQx + 2xᵀNu + uᵀRu dt.
 
     The plant is ẋ = Ax + Bu; with `dt`, it is x⁺ = Ax + Bu and the cost is a sum. A state-space
-    model of python-control or SciPy may stand for A, B, C and dt: `LQR(model, Q, R)`.
+    model of python-control or SciPy may stand for A, B, C, D and dt: `LQR(model, Q, R)`.
 
     Args:
         Q, R, Sigma: Symmetric matrices, or numbers for multiples of the identity. Σ is the
-            covariance of the initial state, by default I.
-        C: By default every state is measured.
+            covariance of the initial state, by default I. R may be singular, except for state
+            feedback in continuous time.
+        C, D: By default every state is measured, and D is zero.
         pattern: Shaped like K, and false where K must be zero.
         K0: A stabilising gain, from which solvers search locally.
         indefinite: Accept an indefinite [[Q, N], [Nᵀ, R]]. A minimum then need not exist.
@@ -109,6 +114,8 @@ class LQR(Summarised):
     K0: Array | None
     dt: float | None
     indefinite: bool = attrs.field(repr=False, validator=inputs.is_flag)
+    D: Array | None = None
+    """None if it is zero."""
     _loops: Loops = attrs.field(init=False, repr=False, eq=False)
 
     def __init__(
@@ -119,6 +126,7 @@ class LQR(Summarised):
         R: Matrix | None = None,
         *,
         C: Matrix | None = None,
+        D: Matrix | None = None,
         N: Matrix | None = None,
         Sigma: Matrix | None = None,
         pattern: Matrix | None = None,
@@ -126,7 +134,7 @@ class LQR(Summarised):
         dt: float | None = None,
         indefinite: bool = False,
     ) -> None:
-        model: tuple[object, object, object, object] = A, B, C, dt
+        model: tuple[object, ...] = A, B, C, D, dt
         if inputs.is_model(A):
             if B is not None and Q is not None and R is not None:
                 raise InputError(
@@ -134,31 +142,36 @@ class LQR(Summarised):
                 )
             if B is not None:
                 Q, R = B, Q if R is None else R
-            model = reading.unpack(A, C, dt)
+            model = reading.unpack(A, C, D, dt)
         a = inputs.square(model[0], "A")
         n = len(a)
         b = inputs.per_state(model[1], "B", n, 0)
-        c = inputs.per_state(np.eye(n) if model[2] is None else model[2], "C", n, 1)
+        identity = inputs.frozen(np.eye(n))
+        c = identity if model[2] is None else inputs.per_state(model[2], "C", n, 1)
         shape = b.shape[1], len(c)
-        free = reading.read_pattern(np.ones(shape) if pattern is None else pattern, shape)
+        free = reading.read_pattern(pattern, shape)
+        d = None if model[3] is None else reading.zero_or_shaped(model[3], "D", shape[::-1])
         self.__attrs_init__(
             a,
             b,
             reading.weight(Q, "Q", n),
             reading.weight(R, "R", shape[0]),
             c,
-            reading.zero_or_shaped(0 if N is None else N, "N", b.shape),
-            reading.weight(1 if Sigma is None else Sigma, "Sigma", n),
+            reading.zero_or_shaped(N, "N", b.shape),
+            identity if Sigma is None else reading.weight(Sigma, "Sigma", n),
             free,
             None if K0 is None else reading.read_gain(K0, "K0", free),
-            reading.period(model[3]),
+            reading.period(model[4]),
             indefinite,
+            d if d is not None and d.any() else None,
         )
         with self.workspace(), np.errstate(all="ignore"):
-            self._check_weights()
-            self._prepare()
-            self._check_start()
-            check_modes(self.plant, stabilised=K0 is not None, measured=self._measures_all)
+            measured = c is identity or self._measures_all
+            self._check_weights(measured=measured, excited=Sigma is None)
+            plain = K0 is None and self._is_plainly_solvable(measured=measured)
+            object.__setattr__(self, "_loops", Loops(self._as_given(), balanced=False, checked=plain))
+            if not plain and n <= CHECKED_AT_ONCE:
+                _ = self.plant
 
     result_type = LQRResult
 
@@ -169,8 +182,8 @@ class LQR(Summarised):
 
     @property
     def is_state_feedback(self) -> bool:
-        """Whether C is the identity, and there is no pattern."""
-        return self._measures_all and bool(self.pattern.all())
+        """Whether C is the identity, and there is neither a pattern nor D."""
+        return self.D is None and self._measures_all and bool(self.pattern.all())
 
     def smoothness(self, K0: Matrix | None = None) -> float:
         """L of Theorem 3.19: ∇f is L-Lipschitz where the cost is at most that of K0."""
@@ -184,8 +197,8 @@ class LQR(Summarised):
         """The cost of the best state feedback. Where none is found, 0, or −∞ if `indefinite`."""
         n = len(self.A)
         free = np.ones((len(self.R), n), dtype=bool)
-        relaxed = self._with(C=np.eye(n), pattern=free, K0=None)
-        relaxed._prepare()
+        relaxed = self._with(C=np.eye(n), D=None, pattern=free, K0=None)
+        relaxed = relaxed._with(_loops=Loops(relaxed._as_given(), balanced=False))
         best = trusted(lambda context: context.solver(relaxed, role="bound"))(relaxed)
         return best.value if best.converged else -math.inf if self.indefinite else 0.0
 
@@ -193,20 +206,34 @@ class LQR(Summarised):
 
     @property
     def plant(self) -> Plant:
-        """The data in balanced units of the states."""
+        """The data in balanced units of the states. Checks that were put off are made here."""
+        if not self._loops.checked:
+            with self.workspace(), np.errstate(all="ignore"):
+                self._check_start()
+                stabilised = self.K0 is not None
+                check_modes(self._loops.plant, stabilised=stabilised, measured=self._measures_all)
+            self._loops.checked = True
         return self._loops.plant
 
     def workspace(self) -> AbstractContextManager[None]:
         """A block in which to work on this problem. Unless it is large, BLAS has one thread."""
-        return one_blas_thread() if len(self.A) < THREADED else nullcontext()
+        small = len(self.A) <= UNTHREADED and self.pattern.size <= 2 * UNTHREADED
+        return nullcontext() if small or len(self.A) >= THREADED else one_blas_thread()
 
     def closed_loop(self, K: Array, /) -> ClosedLoop:
         """The loop under K, with its cost and derivatives. The last few are remembered."""
+        _ = self.plant
         return self._loops(K)
 
     def starting_at(self, K0: Array, /) -> LQR:
         """The same problem with this stabilising start, which is not checked."""
+        _ = self.plant
         return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
+
+    def without_feedthrough(self) -> LQR:
+        """The problem with D = 0, in which the gain (I + KD)⁻¹K makes the loop that K makes here."""
+        K0 = None if self.K0 is None else self.closed_loop(self.K0).effective
+        return self._with(D=None, K0=K0, _loops=Loops(attrs.evolve(self.plant, D=None)))
 
     def discounted(self, rate: float, K0: Array, /) -> LQR:
         """A problem whose cost is finite for the gains with a margin above −rate, such as K0."""
@@ -258,6 +285,8 @@ class LQR(Summarised):
             status, detail = Status.DEGENERATE, refuted
         elif certificate <= tol and not K[~self.pattern].any():
             status = Status.CONVERGED
+        elif not detail:
+            detail = escape(loop)
         return LQRResult(
             x=np.array(K),
             value=loop.value,
@@ -277,7 +306,8 @@ class LQR(Summarised):
 
     @property
     def _measures_all(self) -> bool:
-        return np.array_equal(self.C, np.eye(len(self.A)))
+        n = len(self.A)
+        return len(self.C) == np.count_nonzero(self.C) == n and bool((self.C.diagonal() == 1).all())
 
     def _with(self, **fields: object) -> LQR:
         other = copy.copy(self)
@@ -285,17 +315,28 @@ class LQR(Summarised):
             object.__setattr__(other, name, value)
         return other
 
-    def _prepare(self) -> None:
+    def _as_given(self) -> Plant:
         data = self.A, self.B, self.C, self.Q, self.R, self.N, self.Sigma, self.pattern
-        plant = Plant(*data, bool(self.dt), np.ones(len(self.A)), reading.is_definite(self.Sigma))
-        object.__setattr__(self, "_loops", Loops(plant.balanced()))
+        excited = reading.is_definite(self.Sigma)
+        return Plant(*data, bool(self.dt), np.ones(len(self.A)), excited, self.D)
 
-    def _check_weights(self) -> None:
-        # In discrete time the next state puts a price on the input, even if R does not.
-        reading.check_definite(self.R, "R", strictly=self.dt is None)
-        reading.check_definite(self.Sigma, "Sigma", strictly=False)
-        if not self.Sigma.any():
-            raise InputError("Sigma must not be zero, since every gain would cost nothing")
+    def _is_plainly_solvable(self, *, measured: bool) -> bool:
+        """A quick test that most small plants pass, and that spares them the search for modes."""
+        if not spans(self.A, self.B):
+            return False
+        if not measured:
+            return spans(self.A.T, self.C.T)
+        return not self.N.any() and (reading.is_definite(self.Q) or spans(self.A.T, self.Q))
+
+    def _check_weights(self, *, measured: bool, excited: bool) -> None:
+        # An input that costs nothing has a price all the same: in discrete time through the next
+        # state, and under output feedback through the stability of the loop.
+        strictly = self.dt is None and measured and bool(self.pattern.all())
+        reading.check_definite(self.R, "R", strictly=strictly)
+        if not excited:
+            reading.check_definite(self.Sigma, "Sigma", strictly=False)
+            if not self.Sigma.any():
+                raise InputError("Sigma must not be zero, since every gain would cost nothing")
         if not self.indefinite:
             reading.check_definite(self.Q, "Q", strictly=False)
         if not self.indefinite and self.N.any():
@@ -303,7 +344,9 @@ class LQR(Summarised):
             reading.check_definite(joint, "[[Q, N], [Nᵀ, R]]", strictly=False)
 
     def _check_start(self) -> None:
-        if self.K0 is not None and not (loop := self.closed_loop(self.K0)).stable:
+        if self.K0 is not None and not (loop := self._loops(self.K0)).stable:
+            if not np.isfinite(loop.effective).all():
+                raise InputError("the loop is ill-posed for K0: I + K0·D is singular")
             raise InputError(
                 f"K0 must be stabilising; A − B·K0·C has the eigenvalue {words(loop.poles[0])}"
             )

@@ -10,6 +10,9 @@ from extremal.numerics.balancing import riccati_units
 from extremal.problems.feedback.reading import is_definite
 from extremal.protocols import Array
 
+EVEN = 30
+"""Where the states are measured and their sizes are within this ratio, balancing gains nothing."""
+
 
 @attrs.frozen(eq=False)
 class Plant:
@@ -30,12 +33,15 @@ class Plant:
     units: Array
     excited: bool
     """Whether Σ is positive definite."""
+    D: Array | None = None
 
     def balanced(self) -> Self:
         """The same problem in the units that make its Hamiltonian matrix smallest."""
-        weights = np.diag(self.R)
-        reach = np.sum(self.B**2 / np.where(weights > 0, weights, weights.max() or 1.0), axis=1)
-        d = riccati_units(self.A, reach, np.abs(np.diag(self.Q)))
+        weights, costs = self.R.diagonal(), np.abs(self.Q.diagonal())
+        reach = self.B**2 @ (1 / np.where(weights > 0, weights, weights.max() or 1.0))
+        if self.C.shape == self.A.shape and _is_even(self.A, reach, costs):
+            return self
+        d = riccati_units(self.A, reach, costs)
         column = d[:, None]
         return attrs.evolve(
             self,
@@ -72,6 +78,13 @@ class Plant:
             return self.A, self.Q
         F = np.linalg.solve(self.R, self.N.T)
         return self.A - self.B @ F, self.Q - self.N @ F
+
+
+def _is_even(A: Array, reach: Array, costs: Array) -> bool:
+    """Whether all rows and columns of the Hamiltonian matrix are of one size already."""
+    squares = A * A
+    sizes = np.concatenate([squares.sum(axis=1) + reach**2, squares.sum(axis=0) + costs**2])
+    return bool(sizes.max() < EVEN**2 * sizes.min() and costs.max() < EVEN * costs.min())
 
 
 def _made_definite(W: Array) -> Array:

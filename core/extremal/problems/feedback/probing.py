@@ -65,6 +65,8 @@ class Cost(NamedTuple):
     gradient: Array
     X: Array
     Y: Array
+    sides: tuple[Array, Array] | None = None
+    """With feedthrough, a change E of the gain acts as sides[0]·E·sides[1] would without."""
 
 
 def poles(A: Array) -> NDArray[np.complex128]:
@@ -77,8 +79,27 @@ def margin(problem: LQR, found: NDArray[np.complex128]) -> float:
     return float(np.min(1 - np.abs(found) if problem.dt else -found.real))
 
 
+def effective(problem: LQR, K: Array) -> Array:
+    """The gain on Cx that solves u = −K(Cx + Du); NaN if there is none."""
+    if problem.D is None:
+        return K
+    try:
+        return np.linalg.solve(np.eye(len(K)) + K @ problem.D, K).astype(float)
+    except np.linalg.LinAlgError:
+        return K * np.nan
+
+
 def cost(problem: LQR, K: Array) -> Cost:
     """Infinite where the gain does not stabilise, or no digit of the cost can be found."""
+    acting = effective(problem, K)
+    found = _direct_cost(problem, acting)
+    if problem.D is None:
+        return found
+    left, right = np.eye(len(K)) - acting @ problem.D, np.eye(len(K.T)) - problem.D @ acting
+    return found._replace(gradient=left.T @ found.gradient @ right.T, sides=(left, right))
+
+
+def _direct_cost(problem: LQR, K: Array) -> Cost:
     from scipy.linalg import matrix_balance
 
     F, p = K @ problem.C, problem

@@ -16,6 +16,9 @@ from extremal.registry.selection import require
 
 Complex: TypeAlias = NDArray[np.complex128]
 
+WELL_POSED = 1e10
+"""The largest amplification around an algebraic loop."""
+
 BATCH = 2**17
 """The most entries in a stack of matrices, one for each frequency. It keeps memory at O(n²)."""
 
@@ -80,6 +83,15 @@ def tustin(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array,
     inverse = np.linalg.inv(A + identity)
     spread = inverse @ B
     return inverse @ (A - identity), 2**0.5 * spread, 2**0.5 * C @ inverse, D - C @ spread
+
+
+def around_loop(M: Array) -> Array:
+    """The inverse of M = I ± KD; or NaN if the loop is ill-posed, or nearly so in any units."""
+    try:
+        inverse = np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return M * np.nan
+    return np.asarray(inverse if np.abs(inverse.diagonal()).max() < WELL_POSED else M * np.nan)
 
 
 def decay_rates(poles: Complex, dt: float | None) -> Array:

@@ -13,7 +13,8 @@ from extremal.basics import inputs
 from extremal.numerics.linalg import EPSILON, length
 from extremal.problems.batch import SLACK
 from extremal.problems.evidence import at_most, claims, same_problem
-from extremal.problems.feedback.probing import Cost, cost, margin, poles
+from extremal.problems.feedback.probing import Cost, cost, effective, margin, poles
+from extremal.problems.feedback.reading import is_definite
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
 
@@ -84,8 +85,9 @@ def _of_loop(
     problem: LQR, K: Array, stated: float, listed: NDArray[np.complex128] | None = None
 ) -> Iterator[Evidence]:
     """The stated margin and poles may differ from ours by as much as rounding moves these."""
-    A = problem.A - problem.B @ K @ problem.C
-    terms = np.abs(problem.A) + np.abs(problem.B) @ np.abs(K) @ np.abs(problem.C)
+    acting = effective(problem, K)
+    A = problem.A - problem.B @ acting @ problem.C
+    terms = np.abs(problem.A) + np.abs(problem.B) @ np.abs(acting) @ np.abs(problem.C)
     ours, *shaken = (poles(A + k * EPSILON * terms * _signs(A.shape, k)) for k in (0, 16, 17))
     least, floor = margin(problem, ours), 64 * EPSILON * float(np.abs(ours).max())
     yield Evidence("instability of the poles", -least, -math.ulp(0))
@@ -116,25 +118,41 @@ def _signs(shape: tuple[int, ...], seed: int = 0) -> Array:
 
 def _gradient_rounding(problem: LQR, K: Array, here: Cost) -> float:
     """What a solver's own rounding may add to the gradient: a small share of its terms."""
-    p, F = problem, np.abs(K) @ np.abs(problem.C)
+    p, F = problem, np.abs(effective(problem, K)) @ np.abs(problem.C)
     pull = np.abs(p.B.T) @ np.abs(here.X)
     M = np.abs(p.R) @ F + np.abs(p.N.T) + (pull @ (np.abs(p.A) + np.abs(p.B) @ F) if p.dt else pull)
     whole = (
         length(p.B) * length(here.X) * (length(p.A) if p.dt else 1.0) * length(here.Y) * length(p.C)
     )
-    return 1e-7 * length(M @ np.abs(here.Y) @ np.abs(p.C.T)) + 1e3 * EPSILON * whole
+    through = length(here.sides[0]) * length(here.sides[1]) if here.sides else 1.0
+    return through * (1e-7 * length(M @ np.abs(here.Y) @ np.abs(p.C.T)) + 1e3 * EPSILON * whole)
+
+
+def _prices(problem: LQR, here: Cost) -> tuple[Array, Array]:
+    """W and Z, such that the inputs which a change E of the gain adds cost about ⟨E, WEZ⟩."""
+    p, harm = problem, problem.B.T @ here.X @ problem.B
+    if p.dt:
+        W = p.R + harm
+    elif is_definite(p.R):
+        W = p.R
+    else:  # A free input still disturbs the states, for about as long as their cost lasts.
+        W = p.R + harm * abs(np.vdot(here.X, here.Y) / (here.value or 1.0))
+    Z = p.C @ here.Y @ p.C.T
+    if here.sides is None:
+        return W, Z
+    return here.sides[0].T @ W @ here.sides[0], here.sides[1] @ Z @ here.sides[1].T
 
 
 def _effort(problem: LQR, here: Cost, step: Array) -> float:
     """What the inputs that a change of the gain adds would cost by themselves."""
-    p, F = problem, step @ problem.C
-    return abs(float(np.vdot((p.R + p.B.T @ here.X @ p.B if p.dt else p.R) @ F, F @ here.Y)))
+    W, Z = _prices(problem, here)
+    return abs(float(np.vdot(W @ step, step @ Z)))
 
 
 def _natural(problem: LQR, here: Cost) -> Array:
     """The step that would be best if the trajectories did not respond to it, row by row."""
     p, step = problem, np.zeros(problem.shape)
-    W, Z = p.R + p.B.T @ here.X @ p.B if p.dt else p.R, p.C @ here.Y @ p.C.T
+    W, Z = _prices(problem, here)
     if p.pattern.all():
         return np.asarray(-_inverse(W) @ here.gradient @ _inverse(Z) / 2)
     for i, free in enumerate(p.pattern):
