@@ -7,6 +7,7 @@ shrinks across the kink, and the steps run along it (Lewis and Overton, 2013).
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,7 +21,8 @@ from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only,
 SUFFICIENT, RISEN = 1e-4, 0.7
 """The shares of the first slope that the decrease must reach, and that the last slope may keep."""
 
-TRIALS = 40
+TRIALS, WALL = 40, 5
+"""The most points of a search; and of those in a bracket that still fall, as they do at a wall."""
 
 DENSE, MEMORY = 1000, 100
 """The most variables for which a whole matrix is kept, and the updates until a restart beyond."""
@@ -73,25 +75,47 @@ def _direction(root: _Root, point: Point, box: ex.Box | None) -> tuple[ex.Array,
     return w, step, float(np.min(room / step, where=step != 0, initial=math.inf))
 
 
-def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float) -> Point | None:
-    """A point that is sufficiently lower and where the slope has risen; or at least a lower one."""
-    slope, low, high, found = float(np.vdot(start.gradient, step)), 0.0, math.inf, None
-    t = min(1.0, longest)
-    for _ in range(TRIALS if slope < 0 else 0):
-        trial = start.moved(t * step, search.project)
-        change, share = start.change_to(trial), 0.5
-        if not change < SUFFICIENT * t * slope or not np.isfinite(trial.gradient).all():
-            high = t
-            if not low:  # The least of a parabola, or a long way back from an infinite value.
-                share = min(max(0.5 / (1 - change / (t * slope)), 0.1), 0.5) if change > 0 else 0.5
-        elif np.vdot(trial.gradient, step) >= RISEN * slope or t >= longest:
-            return trial
+class _Trial(NamedTuple):
+    t: float
+    change: float
+    slope: float
+
+
+def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, least: float) -> tuple[Point | None, Point | None]:
+    """A point that is sufficiently lower and where the slope has risen, or at least a lower one.
+
+    With it comes the nearest point that was too high. A decrease below `least` is not sought.
+    """
+    first = float(np.vdot(start.gradient, step))
+    low, high, found = _Trial(0.0, 0.0, first), _Trial(math.inf, math.inf, math.nan), None
+    t, walls, beyond = min(1.0, longest), 0, None
+    for _ in range(TRIALS if first < 0 else 0):
+        point = start.moved(t * step, search.project)
+        change = start.change_to(point)
+        trial = _Trial(t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan)
+        if not (change < SUFFICIENT * t * first and np.isfinite(point.gradient).all()):
+            high, beyond = trial, point if math.isfinite(trial.slope) else None
+        elif trial.slope >= RISEN * first or t >= longest:
+            return point, beyond
         else:
-            low, found = t, trial
-        if search.context.halted or high - low < 1e-3 * low or (trial.x == start.x).all():
+            low, found, walls = trial, point, walls + (high.t < math.inf)
+        exhausted = walls >= WALL or -first * high.t < least or (point.x == start.x).all()
+        if exhausted or search.context.halted:
             break
-        t = min(3 * t, longest) if high == math.inf else low + share * (high - low)
-    return found
+        t = min(4 * t, longest) if high.t == math.inf else low.t + _share(low, high) * (high.t - low.t)
+    return found, beyond
+
+
+def _share(low: _Trial, high: _Trial) -> float:
+    """How far across a bracket to try next: at the least of a parabola, or just beyond a kink."""
+    secant = (high.change - low.change) / (high.t - low.t)
+    if not low.slope < secant < math.inf:
+        return 0.5 if low.t else 0.25
+    meeting = (high.slope - secant) / (high.slope - low.slope) if high.slope > secant else 0.5
+    if abs(meeting - 0.5) < 0.1:
+        return min(max(low.slope / (low.slope - secant) / 2, 0.02), 0.5)
+    # The steps that will do lie between the kink and where the far tangent is level with `low`.
+    return min(max((high.slope - secant) / (high.slope - low.slope / 2), 1e-3), 0.999)
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -107,30 +131,32 @@ class NonsmoothBFGS(Descent):
     """
 
     progress: Positive | None = None
-    """End once 10 + n steps together lower the value by less than this share of its first size."""
+    """End once 5 + n steps together lower the value by less than this share of its first size."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
         return boxes_only(problem)
 
     def _steps(self, search: Search, point: Point) -> Iterator[Point]:
         box = search.set if isinstance(search.set, ex.Box) else None
-        recent = deque([math.inf], maxlen=10 + min(point.x.size, 40))
+        window, idle = 5 + min(point.x.size, 40), 0
+        recent = deque([math.inf], maxlen=window + 1)
         least, root = (self.progress or 0.0) * abs(point.value), _fresh(point)
         while not (self.progress and recent[0] - point.value < least):
             w, step, room = _direction(root, point, box)
             step = step.reshape(point.x.shape)
             # A hair beyond the bound, so that the projection lands on it exactly.
             longest = min(room * (1 + 1e-12), search.stride(point, step))
-            found = _weak_wolfe(search, point, step, longest)
-            if found is None:
-                if self.progress or not root.updates:
-                    return
-                root = _fresh(point)
-                continue
-            s, y = (found.x - point.x).ravel(), (found.gradient - point.gradient).ravel()
-            point = found
-            yield point
+            found, beyond = _weak_wolfe(search, point, step, longest, least / 100)
+            # A step that fails at a kink still shows the other side, which turns the next one.
+            if (other := found or beyond) is None or (idle := 0 if found else idle + 1) > window:
+                return
+            s, y = (other.x - point.x).ravel(), (other.gradient - point.gradient).ravel()
+            if found:
+                point = found
+                yield point
             recent.append(point.value)
+            if search.context.halted:
+                return
             if len(root.left) >= MEMORY:
                 root = _fresh(point)
             elif s @ y > 0:

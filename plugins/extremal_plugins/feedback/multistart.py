@@ -1,7 +1,6 @@
 """Output and structured feedback: the best of several local searches."""
 
 import math
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -20,8 +19,14 @@ CALLS_PER_START = 300
 EXTRA_ATTEMPTS, EXTRA_EFFORT = 4, 2
 """While no gain has stabilised the plant, the starts and the calls are multiplied by these."""
 
-SURVEY = 150
-"""The iterations of each local search. Only the best one is given more."""
+PILOT, SURVEY = 30, 150
+"""The iterations that each local search gets, and those that a promising one gets after them."""
+
+OUTLOOK = 100
+"""A search is promising if this many more iterations at its latest pace would beat the best."""
+
+RESUMED = 4
+"""The searches without promise that go on all the same at the end, the lowest first."""
 
 SAME = 1e-7
 """Costs that differ by less than this, relatively, belong to one minimum."""
@@ -52,39 +57,48 @@ class Multistart:
         results: list[ex.LQRResult] = []
         try:
             with problem.workspace():
-                for result in self._searches(problem, context, results):
-                    results.append(result)
+                self._survey(problem, context, results)
+                self._finish(context, results)
         except KeyboardInterrupt:
             if not results:
                 raise
             context.halt(ex.Status.INTERRUPTED)
         best = _best(results)
-        if best.status is ex.Status.ITERATION_LIMIT and best.iterations < self.max_iter:
-            best = self._continued(best, context)
         if not best.converged and context.halted:
             best = attrs.evolve(best, status=context.halted)
         return attrs.evolve(best, problem=problem, detail=_summary(best, results))
 
-    def _searches(
-        self, problem: ex.LQR, context: ex.Context, results: list[ex.LQRResult]
-    ) -> Iterator[ex.LQRResult]:
+    def _survey(self, problem: ex.LQR, context: ex.Context, results: list[ex.LQRResult]) -> None:
         starts = self.starts or (affordable_starts(problem) if problem.K0 is None else 1)
-        limit = self.max_iter if starts == 1 else min(SURVEY, self.max_iter)
-        descend = context.solver(
-            problem, "newton", role="descent", reports=True, tol=self.tol, max_iter=limit
-        )
         rng, before = np.random.default_rng(self.seed), context.oracle_calls
         for count in range(starts * EXTRA_ATTEMPTS):
             task = ex.StabilisingGain(problem, _guess(problem, results, rng))
             seed = int(rng.integers(2**32))
             found = context.solver(task, role="start", attempts=1, seed=seed)(task)
             if found.converged:
-                yield descend(problem.starting_at(found.x))
+                lowest = min((result.value for result in results), default=math.inf)
+                steps = SURVEY if lowest == math.inf else PILOT
+                results.append(self._descend(problem.starting_at(found.x), context, steps))
+                if steps == PILOT and _outlook(results[-1]) < lowest - SAME * abs(lowest):
+                    results[-1] = self._continued(results[-1], context, SURVEY)
             else:
-                yield problem.answer(found.x, tol=self.tol, otherwise=found.status)
+                results.append(problem.answer(found.x, tol=self.tol, otherwise=found.status))
             context.advance(min((count + 1) / starts, 1.0))
             if context.halted or self._is_enough(results, starts, context.oracle_calls - before):
                 return
+
+    def _finish(self, context: ex.Context, results: list[ex.LQRResult]) -> None:
+        """Resume the lowest searches that were set aside, and then take the best to its end."""
+        waiting = [k for k, r in enumerate(results) if _is_unfinished(r) and r.iterations <= PILOT]
+        for k in sorted(waiting, key=lambda k: results[k].value)[:RESUMED]:
+            results[k] = self._continued(results[k], context, SURVEY)
+        k, method = results.index(_best(results)), "newton"
+        if _is_unfinished(results[k]) and not context.halted:
+            # Newton's steps can run up a valley to gains so high that they no longer turn.
+            other = self._descend(results[k].problem, context, SURVEY, "quasi-newton")
+            if other.value < results[k].value:
+                results[k], method = other, "quasi-newton"
+        results[k] = self._continued(results[k], context, self.max_iter, method)
 
     def _is_enough(self, results: list[ex.LQRResult], starts: int, calls: int) -> bool:
         count, minima = len(results), _minima(results)
@@ -96,18 +110,37 @@ class Multistart:
         stabilised = sum(math.isfinite(result.value) for result in results)
         return minima > 0 and (count >= starts or stabilised >= STARTS_PER_MINIMUM * minima)
 
-    def _continued(self, first: ex.LQRResult, context: ex.Context) -> ex.LQRResult:
-        problem, left = first.problem.starting_at(first.x), self.max_iter - first.iterations
-        rest = context.solver(
-            problem, "newton", role="descent", reports=True, tol=self.tol, max_iter=left
-        )(problem)
+    def _descend(
+        self, problem: ex.LQR, context: ex.Context, steps: int, method: str = "newton"
+    ) -> ex.LQRResult:
+        options = {"tol": self.tol, "max_iter": min(steps, self.max_iter)}
+        return context.solver(problem, method, role="descent", reports=True, **options)(problem)
+
+    def _continued(
+        self, first: ex.LQRResult, context: ex.Context, steps: int, method: str = "newton"
+    ) -> ex.LQRResult:
+        """The search after so many more steps. Its `problem` still has the start that it had."""
+        left = min(steps, self.max_iter - first.iterations)
+        if not _is_unfinished(first) or left <= 0 or context.halted:
+            return first
+        rest = self._descend(first.problem.starting_at(first.x), context, left, method)
         seconds = first.history[-1].seconds if first.history else 0.0
         later = (
             attrs.evolve(r, iteration=r.iteration + first.iterations, seconds=r.seconds + seconds)
             for r in rest.history[1:]
         )
-        iterations = first.iterations + rest.iterations
-        return attrs.evolve(rest, iterations=iterations, history=(*first.history, *later))
+        iterations, history = first.iterations + rest.iterations, (*first.history, *later)
+        return attrs.evolve(rest, iterations=iterations, history=history, problem=first.problem)
+
+
+def _is_unfinished(result: ex.LQRResult) -> bool:
+    return result.status is ex.Status.ITERATION_LIMIT and math.isfinite(result.value)
+
+
+def _outlook(result: ex.LQRResult) -> float:
+    """The cost that a search would reach if it kept the pace of its last few iterations."""
+    last = [record.value for record in result.history[-6:]] or [result.value]
+    return result.value - OUTLOOK * (last[0] - result.value) / len(last)
 
 
 def _guess(

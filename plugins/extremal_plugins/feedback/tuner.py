@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from itertools import cycle
 
 import attrs
 import numpy as np
 
 import extremal as ex
 from extremal.kit import Iterate, drive
-from extremal.kit.feedback import Candidate, Tuning
+from extremal.kit.feedback import BARRIER, Candidate, Penalties, Tuning, may_run_away, runaway
 from extremal.kit.options import Count, Positive, Seed, checked
 from extremal_plugins.feedback.guesses import design_scale
 from extremal_plugins.feedback.synthesis import full_order, with_order
@@ -22,8 +23,11 @@ AGREEING, ALIKE = 4, 3e-3
 MOST_STARTS, ATTEMPTS = 30, 5
 """The most starts that stabilise, and the attempts for each while none has."""
 
-SURVEY_BARRIER, FINAL_BARRIER = 3e-4, 1 / 300
-"""The weight of the barrier at the edge of stability: at first, and at last in tolerances."""
+SURVEY = Penalties(edge=1e-4, haste=5e-4)
+"""They bias the norm by less than ALIKE."""
+
+HASTE, THRIFT = 0.2, 3e-3
+"""The weight of fast poles at the end, in tolerances; and in the test for a gain that runs away."""
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -138,10 +142,10 @@ class _Race:
         yield from self._from_riccati()
         if not problem.parameters.form.order:
             yield centre, spread, False
-        speeds = np.log(self.goal.speeds)
+        speeds, strengths = np.log(self.goal.speeds), cycle((1.5, -0.5, 0.5))
         while True:
             centre, spread = design_scale(problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1)))
-            spread = spread * 10 ** rng.uniform(-1, 0.5)
+            spread = spread * 10 ** (next(strengths) + rng.uniform(-0.5, 0.5))
             yield problem.parameters.clip(centre + spread * rng.normal(size=self.size)), spread, False
 
     def _from_riccati(self) -> Iterator[tuple[ex.Array, ex.Array, bool]]:
@@ -161,40 +165,55 @@ class _Race:
         task = Tuning.of_stability(self.goal, x, spread)
         if not 0 < task.objective(task.x0) < math.inf:
             return task.candidate(task.x0)
-        return self._searched(task, "start", 50 + 10 * self.size, 1e-3)
+        return self._searched(task, "start", 50 + 10 * self.size, 1e-3)[0]
 
     def _descend(self, here: Candidate) -> Iterator[Candidate]:
         """Searches in ever new coordinates, while the pace could still beat the best."""
         for stage in range(12):
-            before, task = here.norm, Tuning.of_norm(here, SURVEY_BARRIER)
+            before, record, task = here.norm, min(self.ends, default=0), Tuning.of_norm(here, SURVEY)
             steps = 8 if not stage else 20 + 3 * min(self.size, 30)
-            here = self._searched(task, "descent", steps, ALIKE / 3)
+            here, settled = self._searched(task, "descent", steps, ALIKE / 2)
             yield here
-            gained = math.log(before / here.norm) if here.norm else 0.0
-            behind = math.log(here.norm / self.best.norm) if self.best.norm else 0.0
-            if stage and (gained < max(ALIKE, behind / 3) or self.spent >= 1):
+            if not self.best.norm or (settled and abs(here.norm - record) < ALIKE * record):
+                return
+            gained, behind = math.log(before / here.norm), math.log(here.norm / self.best.norm)
+            if stage and (gained < max(2 * ALIKE, behind / 3) or self.spent >= 1):
                 return
 
     def _finish(self) -> Iterator[Candidate]:
-        tol, here = self.options.tol, self.best
-        last, limit = FINAL_BARRIER * tol, self.spent + 0.7
-        weight = max(SURVEY_BARRIER / 30, last)
-        while 0 < here.norm < math.inf:
-            before, task = here.norm, Tuning.of_norm(here, weight)
-            here = self._searched(task, "descent", 100 + 10 * min(self.size, 30), tol / 30)
+        tol, here, limit = self.options.tol, self.best, self.spent + 0.7
+        weights = Penalties(BARRIER * tol, HASTE * tol)
+        steps = 100 + 10 * min(self.size, 30)
+        if 0 < here.norm < math.inf and here.rate - self.goal.decay < self.goal.room / 10:
+            between = weights._replace(edge=math.sqrt(weights.edge * SURVEY.edge))
+            here = self._searched(Tuning.of_norm(here, between), "descent", steps, tol / 10)[0]
             yield here
-            gained = 1 - here.norm / before
-            if weight == last and (gained < 10 * tol or self.spent >= limit):
+        while 0 < here.norm < math.inf:
+            before = here.norm
+            here, settled = self._searched(Tuning.of_norm(here, weights), "descent", steps, tol / 30)
+            yield here
+            ends = here.norm > before * (1 - tol / 30) or self.spent >= limit
+            if settled or ends:
                 verdict = self.judge(here.x, ex.Status.STALLED)
-                ends = verdict.converged or verdict.detail or gained < tol / 30 or self.spent >= limit
-                if ends:
+                if verdict.converged or verdict.detail or ends:
+                    if not verdict.detail and self._runs_away(here):
+                        verdict = attrs.evolve(verdict, status=ex.Status.STALLED, detail=runaway(here))
                     self.verdict, self.best = verdict, here
                     yield here
                     return
-            weight = last
 
-    def _searched(self, task: Tuning, role: str, steps: int, progress: float) -> Candidate:
+    def _runs_away(self, here: Candidate) -> bool:
+        """Whether it is only the penalty that holds the gain: a heavier one brings it far down."""
+        if not may_run_away(here):
+            return False
+        task = Tuning.of_norm(here, SURVEY._replace(haste=THRIFT))
+        slower = self._searched(task, "descent", 50 + 5 * min(self.size, 30), THRIFT / 30)[0]
+        return slower.speed < here.speed / 3 and slower.norm > here.norm * (1 + THRIFT / 30)
+
+    def _searched(self, task: Tuning, role: str, steps: int, progress: float) -> tuple[Candidate, bool]:
+        """Where a local search ends, and whether it has come to rest there."""
         search = self.context.solver(
             task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress
         )
-        return task.candidate(search(task).x)
+        found = search(task)
+        return task.candidate(found.x), found.status is not ex.Status.ITERATION_LIMIT

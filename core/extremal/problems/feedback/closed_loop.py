@@ -37,6 +37,7 @@ MARGIN = 1000
 ENTRYWISE = 1e-4
 DIRECTIONS, FLAT = 16, 1e-7
 """The dimensions in which the curvature is examined, and the share of it that counts as none."""
+TURN = 0.05
 VANISHED = 1e-200
 
 
@@ -233,11 +234,16 @@ class ClosedLoop:
         return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
 
     def stride(self, direction: Array) -> float:
-        """The t at which the inputs that t·direction adds would cost a quarter of the whole."""
+        """The t at which the inputs that t·direction adds would cost a quarter of the whole.
+
+        It is at least the t that changes no entry of K by more than the share TURN.
+        """
         effort = float(np.vdot(self.price @ direction, direction @ self.Z))
         if not (effort > 0 and self.size and self.plant.Q.any()):
             return math.inf
-        return math.sqrt(self.size / effort) / 2
+        # At a high gain the inputs' cost overrates a step, and would forbid turning the gain at all.
+        moving = direction != 0
+        return max(math.sqrt(self.size / effort) / 2, TURN * float(np.abs(self.K[moving] / direction[moving]).min()))
 
     def stationarity(self, gradient: Array) -> float:
         """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain.

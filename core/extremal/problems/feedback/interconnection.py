@@ -70,8 +70,8 @@ class Interconnection:
         self._vectors: Complex = vectors + 0j
         self.rates = decay_rates(self.poles, plant.dt)
         self.rate = float(self.rates.min()) if self.posed else -math.inf
-        fastest = 1 / plant.dt if plant.dt else float(np.abs(poles).max())
-        self.stable = self.rate > RESOLUTION * fastest
+        self.fastest = 1 / plant.dt if plant.dt else float(np.abs(poles).max())
+        self.stable = self.rate > RESOLUTION * self.fastest
 
     @cached_property
     def h2(self) -> float:
@@ -91,7 +91,13 @@ class Interconnection:
 
     @cached_property
     def hinf(self) -> tuple[float, Array]:
-        """The norm, and the gradient of its logarithm at the peak."""
+        """The norm, and the gradient of its logarithm at the peak. It is ∞ if rounding hides it."""
+        try:
+            return self._hinf()
+        except np.linalg.LinAlgError:
+            return math.inf, np.zeros((self.U.shape[1], len(self.V)))
+
+    def _hinf(self) -> tuple[float, Array]:
         system, poles = self._continuous
         B, C = self._inverse_vectors @ system.B, system.C @ self._vectors
         height, at = peak.peak(system, poles, peak.by_modes(poles, B, C, system.D), thorough=False)
@@ -105,8 +111,10 @@ class Interconnection:
     def summit(self) -> tuple[float, float]:
         """The H∞ norm by the slower, thorough search, and its frequency."""
         system, poles = self._continuous
-        at = peak.peak(system, poles, peak.by_solves(system), thorough=True)[1]
-        dt = self.plant.dt
+        try:
+            at, dt = peak.peak(system, poles, peak.by_solves(system), thorough=True)[1], self.plant.dt
+        except np.linalg.LinAlgError:
+            return math.inf, math.nan
         return self.singular_value(at)[0], 2 * math.atan(at) / dt if dt else at
 
     def landmarks(self, density: int) -> Array:
@@ -144,6 +152,13 @@ class Interconnection:
         wider = gaps + 2 * room
         slopes = (-4 * room * partners / (gaps * wider)).sum(axis=1)
         return float(np.log(np.abs(wider / gaps)).sum()), slopes
+
+    def haste(self, speed: float) -> tuple[float, Complex]:
+        """log det(I − A/speed), which grows with the poles beyond that speed; and its slopes."""
+        if self.plant.dt:
+            return 0.0, 0 * self.poles
+        gaps = self.poles - speed
+        return float(np.log(np.abs(gaps) / speed).sum()), 1 / gaps
 
     def through_poles(self, slopes: Complex) -> Array:
         """The gradient of a function of the poles that changes by Re Σ slopesᵢ·dλᵢ."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from extremal.problems.feedback.interconnection import Augmented, Interconnection
 from extremal.problems.feedback.structures import Structure
+from extremal.problems.feedback.systems import Complex
 from extremal.protocols import Array
 
 RIDGE = 1e-3
@@ -20,6 +22,10 @@ DENSE = 700
 
 SAMPLED = 40
 """The most frequencies, for each plant, from which the metric is formed."""
+
+FAST, TOO_FAST = 10, 1e6
+"""In units of the plants' speed: where a pole begins to count as haste, and where a wall stands
+that keeps enough digits in the norm."""
 
 TINY = float(np.finfo(float).tiny)
 
@@ -42,6 +48,20 @@ class Goal:
         """The distance from the edge within which the barrier repels a pole."""
         return self.decay or self.slowest / 100
 
+    @cached_property
+    def fastest(self) -> float:
+        """The speed that the plants and the demands call for."""
+        return max(float(self.speeds.max()), self.decay)
+
+
+class Penalties(NamedTuple):
+    """The weights of what a search minimises beside the logarithm of the norm."""
+
+    edge: float
+    """Of a barrier, which lets the search slide along the edge of stability."""
+    haste: float = 0.0
+    """Of the logarithm of fast poles, which ends a growth of the gain that brings next to nothing."""
+
 
 class Candidate:
     """The loops of all plants under the parameters x, which must keep to their bounds."""
@@ -51,6 +71,7 @@ class Candidate:
         self.loops = [Interconnection(plant, K) for plant in goal.plants]
         self.rate = min(loop.rate for loop in self.loops)
         self.admissible = self.rate > goal.decay and all(loop.stable for loop in self.loops)
+        self._known: dict[Penalties, list[tuple[float, Complex]]] = {}
 
     @cached_property
     def norms(self) -> list[float]:
@@ -64,21 +85,31 @@ class Candidate:
         """The worst."""
         return max(self.norms)
 
-    def merit(self, weight: float) -> float:
-        """log(norm) + weight·barrier. The barrier lets a search slide along the edge."""
+    @property
+    def speed(self) -> float:
+        """That of the fastest pole over the plants'. It is 1 in discrete time."""
+        fastest = max(loop.fastest for loop in self.loops)
+        return 1.0 if self.goal.plants[0].dt else fastest / self.goal.fastest
+
+    def merit(self, weights: Penalties) -> float:
+        """log(norm), and the penalties."""
         if self.norm == math.inf:
             return math.inf
-        return math.log(max(self.norm, TINY)) + weight * sum(b for b, _ in self._barriers)
+        return math.log(max(self.norm, TINY)) + sum(value for value, _ in self._penalties(weights))
 
-    def gradient(self, weight: float) -> Array:
+    def gradient(self, weights: Penalties) -> Array:
         """Of the merit, on the side of the plant and the frequency that are worst."""
         worst = self.loops[self.norms.index(self.norm)]
         G = worst.h2_gradient() if self.goal.objective == "h2" and self.norm else worst.hinf[1]
-        return self.goal.structure.pullback(self.x, G + weight * self._repulsion)
+        for loop, (_, slopes) in zip(self.loops, self._penalties(weights), strict=True):
+            G = G + loop.through_poles(slopes)
+        return self.goal.structure.pullback(self.x, G)
 
     def barrier_gradient(self) -> Array:
         """It points to the nearest edge."""
-        return self.goal.structure.pullback(self.x, self._repulsion)
+        goal = self.goal
+        parts = [loop.through_poles(loop.barrier(goal.decay, goal.room)[1]) for loop in self.loops]
+        return goal.structure.pullback(self.x, np.sum(parts, axis=0))
 
     def rate_gradient(self) -> Array:
         """Of the slowest decay."""
@@ -119,14 +150,23 @@ class Candidate:
         weight = 4 / len(outer) / (height or 1.0)
         return weight * np.array(outer), np.array(inner), np.max(loop_gain, axis=0)
 
-    @cached_property
-    def _barriers(self) -> list[tuple[float, np.typing.NDArray[np.complex128]]]:
-        return [loop.barrier(self.goal.decay, self.goal.room) for loop in self.loops]
+    def _penalties(self, weights: Penalties) -> list[tuple[float, Complex]]:
+        """For each loop, their sum and its slope in each pole."""
+        if weights not in self._known:
+            self._known[weights] = [_penalty(self.goal, loop, weights) for loop in self.loops]
+        return self._known[weights]
 
-    @cached_property
-    def _repulsion(self) -> Array:
-        pairs = zip(self.loops, self._barriers, strict=True)
-        return np.asarray(sum(loop.through_poles(slopes) for loop, (_, slopes) in pairs))
+
+def _penalty(goal: Goal, loop: Interconnection, weights: Penalties) -> tuple[float, Complex]:
+    value, slopes = loop.barrier(goal.decay, goal.room)
+    value, slopes = weights.edge * value, weights.edge * slopes
+    if weights.haste:
+        haste, pull = loop.haste(FAST * goal.fastest)
+        value, slopes = value + weights.haste * haste, slopes + weights.haste * pull
+        if loop.fastest > 1e-4 * TOO_FAST * goal.fastest:  # Below, the wall is lower than rounding.
+            haste, pull = loop.haste(TOO_FAST * goal.fastest)
+            value, slopes = value + haste**3, slopes + 3 * haste**2 * pull
+    return value, slopes
 
 
 class Chart:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from extremal.problems.feedback.merit import Candidate
+from extremal.problems.feedback.merit import Candidate, Penalties
 from extremal.problems.feedback.modes import words
 from extremal.problems.feedback.structures import Pid
 from extremal.problems.feedback.tuning import Charted
@@ -25,8 +25,8 @@ BARRIER = 1 / 300
 CUTS, TRIALS = 150, 10
 """The most directions that are probed, and the most points along each."""
 
-FAST = 30
-"""A pole this many times faster than the plant's is a sign of a gain that has run away."""
+FAST, WALL = 30, 1e4
+"""A pole this many times faster than the plant's hints at a gain that runs away; and shows one."""
 
 SLOW = 1e-3
 """The share of the plant's slowest rate below which a pole may be on its way to the edge."""
@@ -54,7 +54,7 @@ class _Cuts:
     """Cuts of the merit, in a chart around one candidate."""
 
     def __init__(self, here: Candidate, tol: float) -> None:
-        self.at, self.tol, self.weight = Charted(here, here.metric), tol, BARRIER * tol
+        self.at, self.tol, self.weight = Charted(here, here.metric), tol, Penalties(BARRIER * tol)
         chart, origin = self.at.chart, np.zeros(len(here.x))
         self.merit, self.saved = here.merit(self.weight), 0.0
         own = [(0.0, here.gradient(self.weight)), *_ridges(here, tol)]
@@ -123,16 +123,24 @@ def escape(here: Candidate, *, stationary: bool) -> str:
             f"the norm falls only as the pole {words(slowest.poles[slowest.rates.argmin()])} "
             "reaches the edge of stability; require a decay rate"
         )
-    fastest = max(float(np.abs(loop.poles).max()) for loop in here.loops)
-    ratio = 0.0 if goal.plants[0].dt else fastest / max(goal.speeds.max(), goal.decay)
-    unbounded = np.isinf(goal.structure.lower).any() or np.isinf(goal.structure.upper).any()
-    if unbounded and ratio > FAST and (_gains_by_growing(here) or (ratio > FAST**2 and not stationary)):
-        return (
-            "the norm falls only as the gain grows without bound, and a pole is already "
-            f"{ratio:.2g} times as fast as the plant's; set bounds, or weight the controls and "
-            "add sensor noise"
-        )
+    if may_run_away(here) and (_gains_by_growing(here) or (here.speed > WALL and not stationary)):
+        return runaway(here)
     return ""
+
+
+def may_run_away(here: Candidate) -> bool:
+    """Whether a pole is much faster than the plant's, and the bounds would let it go on."""
+    structure = here.goal.structure
+    return here.speed > FAST and not np.isfinite([structure.lower, structure.upper]).all()
+
+
+def runaway(here: Candidate) -> str:
+    """The words for a gain that has no finite optimum."""
+    return (
+        "the norm falls only as the gain grows without bound, and a pole is already "
+        f"{here.speed:.2g} times as fast as the plant's; set bounds, or weight the controls and "
+        "add sensor noise"
+    )
 
 
 def _gains_at_the_edge(here: Candidate) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from extremal.convex.sets import Box
 from extremal.problems.descent.smooth import Smooth, SmoothResult
-from extremal.problems.feedback.merit import Candidate, Chart, Goal
+from extremal.problems.feedback.merit import Candidate, Chart, Goal, Penalties
 from extremal.protocols import Array
 from extremal.result import Status
 
@@ -59,13 +59,13 @@ class Tuning(Smooth):
     candidate: Charted
 
     @classmethod
-    def of_norm(cls, first: Candidate, weight: float) -> Tuning:
-        """1 + the fall in the merit from an admissible candidate, with this weight of barrier."""
+    def of_norm(cls, first: Candidate, weights: Penalties) -> Tuning:
+        """1 + the fall in the merit from an admissible candidate, with these penalties."""
         metric, normal = first.metric, first.barrier_gradient()
-        metric = metric + weight * (np.outer(normal, normal) if metric.ndim == 2 else normal**2)
-        offset = 1 - first.merit(weight)
+        metric = metric + weights.edge * (np.outer(normal, normal) if metric.ndim == 2 else normal**2)
+        offset = 1 - first.merit(weights)
         return cls(
-            Charted(first, metric), lambda c: c.merit(weight) + offset, lambda c: c.gradient(weight)
+            Charted(first, metric), lambda c: c.merit(weights) + offset, lambda c: c.gradient(weights)
         )
 
     @classmethod
