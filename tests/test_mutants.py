@@ -25,6 +25,7 @@ ALLOWANCES = ["indefinite", "hessian_action", "Conic.solver", "Conic.cones", "wi
 """What a solver may use, or need not do."""
 WHOLE = [
     "StabilisingGain.problem",
+    "ControllerDesign.plant",
     "cvxpy_problem",
     "f",
     "value",

@@ -43,7 +43,7 @@ from extremal.problems.descent.smooth import Smooth, SmoothResult
 from extremal.problems.feedback.design import ControllerDesign, ControllerDesignResult
 from extremal.problems.feedback.lqr import LQR, LQRResult
 from extremal.problems.feedback.stabilising import StabilisingGain, StabilisingGainResult
-from extremal.problems.feedback.systems import Controller
+from extremal.problems.feedback.systems import Controller, System
 from extremal.problems.hopf.closest_point import ClosestPoint, ClosestPointResult
 from extremal.problems.hopf.hamilton_jacobi import HamiltonJacobi, HamiltonJacobiResult
 from extremal.problems.maxplus.gate_synthesis import GateSequence, GateSynthesis, GateValueFunction
@@ -78,7 +78,7 @@ __all__ += ["Simplex", "SpectralBall", "Spectraplex"]
 __all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJacobiResult"]
 __all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
 __all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
-__all__ += ["Controller", "ControllerDesign", "ControllerDesignResult"]
+__all__ += ["Controller", "ControllerDesign", "ControllerDesignResult", "System"]
 __all__ += ["GatePulse", "PulseResult", "StateTransfer"]
 __all__ += ["GateSequence", "GateSynthesis", "MaxPlusResult", "Pruning", "SwitchedLQ"]
 __all__ += ["PruningResult"]

@@ -26,6 +26,7 @@ TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("oracle", "LQR", "feedback:Oracle", "Lyapunov equations as sums of powers"),
     ("solver", "LQR", "feedback:Regulator", "Kleinman's or Newton's method, from a few starts"),
     ("solver", "StabilisingGain", "feedback:Stabilise", "Newton's method on a shifted plant"),
+    ("solver", "ControllerDesign", "design:Simplex", "Nelder and Mead, on a grid of frequencies"),
     ("solver", "BundleMaster", "bundle:Master", "a logarithmic barrier"),
     ("solver", "Nonsmooth", "bundle:Bundle", "a proximal bundle that keeps every cut"),
     ("solver", "Importance", "importance:Metrics", "a logarithmic barrier"),

@@ -4,8 +4,7 @@ from extremal.problems.feedback.closed_loop import ClosedLoop
 from extremal.problems.feedback.merit import Candidate, Penalties
 from extremal.problems.feedback.optimality import BARRIER, may_run_away, runaway
 from extremal.problems.feedback.plant import Plant
-from extremal.problems.feedback.systems import System
 from extremal.problems.feedback.tuning import Tuning
 
 __all__ = ["ClosedLoop", "Plant"]
-__all__ += ["BARRIER", "Candidate", "Penalties", "System", "Tuning", "may_run_away", "runaway"]
+__all__ += ["BARRIER", "Candidate", "Penalties", "Tuning", "may_run_away", "runaway"]

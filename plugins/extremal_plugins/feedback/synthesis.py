@@ -14,7 +14,6 @@ from scipy import linalg
 
 import extremal as ex
 from extremal.kit import silenced
-from extremal.kit.feedback import System
 
 Matrices: TypeAlias = tuple[ex.Array, ex.Array, ex.Array, ex.Array]
 
@@ -23,7 +22,7 @@ REGULAR = 1e-3
 
 
 def full_order(
-    problem: ex.ControllerDesign, plant: System, accuracy: float, halted: Callable[[], object]
+    problem: ex.ControllerDesign, plant: ex.System, accuracy: float, halted: Callable[[], object]
 ) -> Matrices | None:
     """A controller whose norm is within `accuracy` of the least for a regular plant, if found."""
     m, p = problem.controls, problem.measurements
@@ -92,7 +91,7 @@ def _regular(plant: Matrices, p: int, m: int) -> Matrices:
     for _ in range(2):
         A, B, C, D = plant
         speed = float(np.abs(np.linalg.eigvals(A)).mean()) or 1.0
-        response = System(A, B, C, D, None).at(np.array([speed * (1 + 1j)]))[0]
+        response = ex.System(A, B, C, D, None).at(np.array([speed * (1 + 1j)]))[0]
         sizes = np.linalg.norm(response[:-p, -m:], axis=0)
         sizes = np.where(sizes > 0, sizes, 1.0)
         if np.linalg.matrix_rank(D[:-p, -m:] / sizes, 1e-9) < m:

@@ -11,6 +11,7 @@ _SOURCES = {
     "extremal:Smooth": "descent:problems",
     "extremal:LQR": "feedback:regulators",
     "extremal:StabilisingGain": "feedback:unstable_plants",
+    "extremal:ControllerDesign": "feedback:designs",
     "extremal:HamiltonJacobi": "hopf:equations",
     "extremal:ClosestPoint": "hopf:unions",
     "extremal:Pruning": "maxplus:bases",

@@ -55,3 +55,35 @@ def unstable_plants(rng: np.random.Generator) -> dict[str, ex.StabilisingGain]:
         "unstable-discrete": ex.StabilisingGain(ex.LQR(np.eye(3) + A / 2, B, 1, 1, C=B.T, dt=1)),
         "unstable-scalar": ex.StabilisingGain(ex.LQR(1e6, -1e-3, 1, 1), guess=5),
     }
+
+
+def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
+    """Designs with a few parameters and one minimum, which together use every argument."""
+    a, b, c = rng.uniform(0.9, 1.1, 3)
+
+    def oscillator(speed: float = 1, height: float = 1, damping: float = 0.3) -> ex.System:
+        """z is the position and the force, and y the velocity."""
+        A, B = np.array([[0, 1], [-a, -damping]]), np.array([[0, 0], [height, b]])
+        return ex.System(speed * A, speed * B, np.eye(3, 2)[[0, 2, 1]], np.eye(3, 2, k=0) * [0, c], None)
+
+    # Two coupled lags, each with its own disturbance, control and measurement.
+    A, identity = np.array([[-a, 0.8], [0.3, 0.5 * b]]), np.eye(2)
+    B, C = np.hstack([identity, identity + 0.3]), np.vstack([identity, 0 * A, identity])
+    D = np.pad(c * identity, [(2, 2), (2, 0)])
+    # A load on three lags; z is the output and a little of the control.
+    lags = a * (np.eye(3, k=1) - np.eye(3)), np.eye(3)[:, [2, 2]], np.eye(3) * [[1], [0], [0]]
+    process = lags[0], lags[1], lags[2][[0, 1, 0]], [[0, 0], [0, 0.3], [0, 0.1]]
+    noisy = [[0.5]], [[1, 0, b]], [[1], [0], [1]], [[0, 0, 0], [0, 0, c], [0, a, 0]]
+    plants = [oscillator(damping=-0.5), oscillator(height=1.5, damping=1)]
+    pid = {"Kd": (-0.5, -0.5), "Kp": (-1, 0), "tau": (0.5, 0.5)}
+    return {
+        "design-large-units": ex.ControllerDesign(oscillator(1e3, 1e5), 1, 1),
+        "design-peak": ex.ControllerDesign(oscillator(1e-3, 1e-5), 1, 1, objective="hinf"),
+        "design-two-plants": ex.ControllerDesign(plants, 1, 1, start=-3),
+        "design-decentralised": ex.ControllerDesign((A, B, C, D), 2, 2, pattern=identity),
+        "design-discrete": ex.ControllerDesign((*noisy, 0.1), 1, 1, objective="hinf"),
+        "design-first-order": ex.ControllerDesign(noisy, 1, 1, order=1, bounds={"B": (1, 1)}),
+        "design-pi": ex.ControllerDesign(process, 1, 1, structure="pi"),
+        "design-pid": ex.ControllerDesign(process, 1, 1, structure="pid", bounds=pid),
+        "design-decay": ex.ControllerDesign(oscillator(), 1, 1, decay=0.7),
+    }

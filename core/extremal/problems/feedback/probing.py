@@ -6,6 +6,7 @@ It shares neither the units, the Schur form nor the twofold arithmetic of `Close
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +15,10 @@ from numpy.typing import NDArray
 
 from extremal.basics.quiet import silenced
 from extremal.numerics.linalg import EPSILON
+from extremal.problems.evidence import at_most
+from extremal.problems.feedback.systems import Complex
 from extremal.protocols import Array
+from extremal.result import Evidence
 
 if TYPE_CHECKING:
     from extremal.problems.feedback.lqr import LQR
@@ -72,6 +76,28 @@ class Cost(NamedTuple):
 def poles(A: Array) -> NDArray[np.complex128]:
     """The eigenvalues, or NaN if the matrix is not finite."""
     return np.linalg.eigvals(A).astype(complex) if np.isfinite(A).all() else A[0] * np.nan * 1j
+
+
+def pole_error(
+    listed: Complex, ours: Complex, shaken: Sequence[Complex], floor: float, discrete: bool
+) -> Evidence:
+    """That the listed poles differ from ours by no more than those of slightly shaken loops do.
+
+    A multiple pole scatters widely. The characteristic polynomial beside it does not.
+    """
+    z = ours + 2 * (np.exp(1j * np.angle(ours)) * (1 - np.abs(ours)) if discrete else -ours.real)
+
+    def apart(other: Complex) -> Array:
+        logs = np.log(z[:, None] - other) - np.log(z[:, None] - ours)
+        return np.asarray(np.abs(np.expm1(logs.sum(axis=1))))
+
+    doubts = 30 * sum(map(apart, shaken)) + np.sum(floor / np.abs(z[:, None] - ours), axis=1)
+    return at_most("error in the poles, over their rounding,", apart(listed), doubts + 1e-7, 1)
+
+
+def signs(shape: tuple[int, ...], seed: int = 0) -> Array:
+    """Random entries of ±1, with which to shake a matrix."""
+    return np.asarray(np.random.default_rng(seed).choice([-1.0, 1.0], shape))
 
 
 def margin(problem: LQR, found: NDArray[np.complex128]) -> float:

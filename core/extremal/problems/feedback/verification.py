@@ -13,7 +13,7 @@ from extremal.basics import inputs
 from extremal.numerics.linalg import EPSILON, length
 from extremal.problems.batch import SLACK
 from extremal.problems.evidence import at_most, claims, same_problem
-from extremal.problems.feedback.probing import Cost, cost, effective, margin, poles
+from extremal.problems.feedback.probing import Cost, cost, effective, margin, pole_error, poles, signs
 from extremal.problems.feedback.reading import is_definite
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -68,7 +68,7 @@ def _of_cost(problem: LQR, result: LQRResult, tol: float) -> Iterator[Evidence]:
     if not (problem.Q.any() or problem.N.any()):
         size = max(size, 1e-200)  # Only the inputs cost anything, and none may be left.
     yield Evidence("error in the cost", abs(result.value - here.value), tol * size + here.error)
-    shaken = cost(problem, K * (1 + 8 * EPSILON * _signs(K.shape))).gradient * problem.pattern
+    shaken = cost(problem, K * (1 + 8 * EPSILON * signs(K.shape))).gradient * problem.pattern
     doubt = 30 * length(shaken - g) + 1e-3 * length(g) + _gradient_rounding(problem, K, here)
     yield Evidence("error in the gradient's norm", abs(result.gradient_norm - length(g)), doubt)
     yield at_most(
@@ -88,32 +88,16 @@ def _of_loop(
     acting = effective(problem, K)
     A = problem.A - problem.B @ acting @ problem.C
     terms = np.abs(problem.A) + np.abs(problem.B) @ np.abs(acting) @ np.abs(problem.C)
-    ours, *shaken = (poles(A + k * EPSILON * terms * _signs(A.shape, k)) for k in (0, 16, 17))
+    ours, *shaken = (poles(A + k * EPSILON * terms * signs(A.shape, k)) for k in (0, 16, 17))
     least, floor = margin(problem, ours), 64 * EPSILON * float(np.abs(ours).max())
     yield Evidence("instability of the poles", -least, -math.ulp(0))
     yield Evidence("entries outside the pattern", np.count_nonzero(K[~problem.pattern]), 0)
     doubt = 30 * max(abs(margin(problem, each) - least) for each in shaken) + floor
     yield Evidence("error in the margin", abs(stated - least), doubt + 1e-7 * abs(least))
     if listed is not None and least > 0:
-        # A multiple pole scatters widely. The characteristic polynomial beside it does not.
-        z = ours + 2 * (
-            np.exp(1j * np.angle(ours)) * (1 - np.abs(ours)) if problem.dt else -ours.real
-        )
-
-        def apart(other: NDArray[np.complex128]) -> Array:
-            logs = np.log(z[:, None] - other) - np.log(z[:, None] - ours)
-            return np.asarray(np.abs(np.expm1(logs.sum(axis=1))))
-
-        doubts = 30 * (apart(shaken[0]) + apart(shaken[1])) + np.sum(
-            floor / np.abs(z[:, None] - ours), axis=1
-        )
-        yield at_most("error in the poles, over their rounding,", apart(listed), doubts + 1e-7, 1)
+        yield pole_error(listed, ours, shaken, floor, bool(problem.dt))
         error = abs(margin(problem, listed[:1]) - least)
         yield Evidence("error in the least stable pole", error, doubt + 1e-7 * abs(least))
-
-
-def _signs(shape: tuple[int, ...], seed: int = 0) -> Array:
-    return np.asarray(np.random.default_rng(seed).choice([-1.0, 1.0], shape))
 
 
 def _gradient_rounding(problem: LQR, K: Array, here: Cost) -> float:
@@ -197,7 +181,7 @@ def _steps(problem: LQR, K: Array, here: Cost) -> Iterator[Array]:
         return  # Every stationary gain is then the best of all.
     free = np.flatnonzero(problem.pattern)
     axes = np.zeros((min(len(free), WHOLE), K.size))
-    axes[:, free] = np.eye(len(free)) if len(free) <= WHOLE else _signs((WHOLE, len(free)))
+    axes[:, free] = np.eye(len(free)) if len(free) <= WHOLE else signs((WHOLE, len(free)))
     steps = []
     for axis in axes.reshape(-1, *K.shape):
         yield K * axis
