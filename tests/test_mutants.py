@@ -26,6 +26,7 @@ ALLOWANCES = ["indefinite", "hessian_action", "Conic.solver", "Conic.cones", "wi
 WHOLE = [
     "StabilisingGain.problem",
     "ShortestPulse.problem",
+    "ControllerDesign.plant",
     "cvxpy_problem",
     "f",
     "value",

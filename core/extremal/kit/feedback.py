@@ -1,6 +1,10 @@
-"""What the solvers of `LQR` work with."""
+"""What the solvers of `LQR` and `ControllerDesign` work with."""
 
 from extremal.problems.feedback.closed_loop import ClosedLoop
+from extremal.problems.feedback.merit import Candidate, Penalties
+from extremal.problems.feedback.optimality import BARRIER, may_run_away, runaway
 from extremal.problems.feedback.plant import Plant
+from extremal.problems.feedback.tuning import Tuning
 
 __all__ = ["ClosedLoop", "Plant"]
+__all__ += ["BARRIER", "Candidate", "Penalties", "Tuning", "may_run_away", "runaway"]

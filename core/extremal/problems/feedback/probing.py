@@ -6,6 +6,7 @@ It shares neither the units, the Schur form nor the twofold arithmetic of `Close
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +15,10 @@ from numpy.typing import NDArray
 
 from extremal.basics.quiet import silenced
 from extremal.numerics.linalg import EPSILON
+from extremal.problems.evidence import at_most
+from extremal.problems.feedback.systems import Complex
 from extremal.protocols import Array
+from extremal.result import Evidence
 
 if TYPE_CHECKING:
     from extremal.problems.feedback.lqr import LQR
@@ -65,6 +69,8 @@ class Cost(NamedTuple):
     gradient: Array
     X: Array
     Y: Array
+    sides: tuple[Array, Array] | None = None
+    """With feedthrough, a change E of the gain acts as sides[0]·E·sides[1] would without."""
 
 
 def poles(A: Array) -> NDArray[np.complex128]:
@@ -72,13 +78,54 @@ def poles(A: Array) -> NDArray[np.complex128]:
     return np.linalg.eigvals(A).astype(complex) if np.isfinite(A).all() else A[0] * np.nan * 1j
 
 
+def pole_error(
+    listed: Complex, ours: Complex, shaken: Sequence[Complex], floor: float, discrete: bool
+) -> Evidence:
+    """That the listed poles differ from ours by no more than those of slightly shaken loops do.
+
+    A multiple pole scatters widely. The characteristic polynomial beside it does not.
+    """
+    z = ours + 2 * (np.exp(1j * np.angle(ours)) * (1 - np.abs(ours)) if discrete else -ours.real)
+
+    def apart(other: Complex) -> Array:
+        logs = np.log(z[:, None] - other) - np.log(z[:, None] - ours)
+        return np.asarray(np.abs(np.expm1(logs.sum(axis=1))))
+
+    doubts = 30 * sum(map(apart, shaken)) + np.sum(floor / np.abs(z[:, None] - ours), axis=1)
+    return at_most("error in the poles, over their rounding,", apart(listed), doubts + 1e-7, 1)
+
+
+def signs(shape: tuple[int, ...], seed: int = 0) -> Array:
+    """Random entries of ±1, with which to shake a matrix."""
+    return np.asarray(np.random.default_rng(seed).choice([-1.0, 1.0], shape))
+
+
 def margin(problem: LQR, found: NDArray[np.complex128]) -> float:
     """How far the least stable pole lies inside the stable region."""
     return float(np.min(1 - np.abs(found) if problem.dt else -found.real))
 
 
+def effective(problem: LQR, K: Array) -> Array:
+    """The gain on Cx that solves u = −K(Cx + Du); NaN if there is none."""
+    if problem.D is None:
+        return K
+    try:
+        return np.linalg.solve(np.eye(len(K)) + K @ problem.D, K).astype(float)
+    except np.linalg.LinAlgError:
+        return K * np.nan
+
+
 def cost(problem: LQR, K: Array) -> Cost:
     """Infinite where the gain does not stabilise, or no digit of the cost can be found."""
+    acting = effective(problem, K)
+    found = _direct_cost(problem, acting)
+    if problem.D is None:
+        return found
+    left, right = np.eye(len(K)) - acting @ problem.D, np.eye(len(K.T)) - problem.D @ acting
+    return found._replace(gradient=left.T @ found.gradient @ right.T, sides=(left, right))
+
+
+def _direct_cost(problem: LQR, K: Array) -> Cost:
     from scipy.linalg import matrix_balance
 
     F, p = K @ problem.C, problem
