@@ -19,7 +19,7 @@ from extremal.testing import checks, samples
 
 BIAS = 1 + 1e-4
 
-HINTS = ["K0", "guess", "x0", "start"]
+HINTS = ["K0", "guess", "x0", "y0", "start"]
 """Where to begin. A solver that ignores these, and is right, is right."""
 ALLOWANCES = ["indefinite", "hessian_action", "Conic.solver", "Conic.cones", "window", "precision"]
 """What a solver may use, or need not do."""
@@ -145,6 +145,8 @@ STEPS = {
 
 def map_mutant(kind, spoil, change=lambda subject: subject):
     class Mutant:
+        understands = ("weights", "total", "radius 0", "semidefinite")
+
         def bind(self, subject, context):
             right = getattr(ex, kind)(change(subject))
             return lambda z, *step: spoil(right, z, *(s.ravel() for s in step))

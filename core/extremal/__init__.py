@@ -23,6 +23,19 @@ from extremal.convex.functions import (
 )
 from extremal.convex.polyhedra import HalfSpace, Polyhedron
 from extremal.convex.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
+from extremal.convex.affine import Affine
+from extremal.convex.group_norm import GroupNorm
+from extremal.convex.huber import Huber
+from extremal.convex.intersection import Intersection
+from extremal.convex.least_squares import LeastSquares
+from extremal.convex.logistic import Logistic
+from extremal.convex.nuclear_norm import NuclearNorm
+from extremal.convex.positive_semidefinite import PositiveSemidefinite
+from extremal.convex.product import Product
+from extremal.convex.second_order_cone import SecondOrderCone
+from extremal.convex.separable import Separable
+from extremal.convex.total_variation import TotalVariation
+from extremal.convex.zonotope import Zonotope
 from extremal.convex.space import Space
 from extremal.errors import (
     ConvergenceWarning,
@@ -36,6 +49,7 @@ from extremal.errors import (
 from extremal.problems.bundle.importance import Importance, ImportanceResult
 from extremal.problems.bundle.master import BundleMaster, BundleMasterResult
 from extremal.problems.bundle.nonsmooth import Nonsmooth, NonsmoothResult
+from extremal.problems.composite.problem import Composite, CompositeResult
 from extremal.problems.conic.problem import Conic, ConicResult
 from extremal.problems.descent.differentiable import Differentiable
 from extremal.problems.descent.equality import EqualityConstrained, EqualityConstrainedResult
@@ -73,6 +87,9 @@ __all__ += ["HalfSquaredNorm", "Norm", "Quadratic", "QuadraticNorm"]
 __all__ += ["Conjugate", "Minimum", "Negated", "Scaled", "Shifted"]
 __all__ += ["Ball", "Box", "ConvexSet", "Ellipsoid", "HalfSpace", "Polyhedron"]
 __all__ += ["Simplex", "SpectralBall", "Spectraplex"]
+__all__ += ["GroupNorm", "Huber", "LeastSquares", "Logistic", "NuclearNorm", "Separable"]
+__all__ += ["Affine", "Intersection", "PositiveSemidefinite", "Product", "SecondOrderCone"]
+__all__ += ["TotalVariation", "Zonotope"]
 __all__ += ["ClosestPoint", "ClosestPointResult", "HamiltonJacobi", "HamiltonJacobiResult"]
 __all__ += ["MinimumTime", "MinimumTimeResult", "Reach", "ReachResult"]
 __all__ += ["LQR", "LQRResult", "StabilisingGain", "StabilisingGainResult"]
@@ -82,6 +99,7 @@ __all__ += ["PruningResult"]
 __all__ += ["GateValueFunction", "QuadraticValueFunction", "ValueFunction", "load_value_function"]
 __all__ += ["BundleMaster", "BundleMasterResult", "Nonsmooth", "NonsmoothResult"]
 __all__ += ["Importance", "ImportanceResult"]
+__all__ += ["Composite", "CompositeResult"]
 __all__ += ["Conic", "ConicResult"]
 __all__ += ["Differentiable", "Smooth", "SmoothResult"]
 __all__ += ["EqualityConstrained", "EqualityConstrainedResult"]

@@ -177,7 +177,7 @@ def prox(
     """The map `(z, step)` to the minimiser of step·f(x) + ½‖x − z‖², for one z or rows of them."""
     inputs.instance(function, Function, "function")
     part = _bind("prox", function, name, using, registry, options)
-    return CheckedProx(function.space, cast(Prox, part))
+    return CheckedProx(function.space, cast(Prox, part), function.traits.absolute)
 
 
 def projection(

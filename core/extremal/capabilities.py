@@ -10,7 +10,7 @@ A solver asks with `isinstance`, which looks at names alone.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Collection, Sequence, Sized
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Protocol, TypeVar, TypeVarTuple, runtime_checkable
 
@@ -22,7 +22,7 @@ from extremal.result import Result, Status
 if TYPE_CHECKING:
     from extremal.kit.kernels import Kernel
 
-__all__ = ["Declines", "HasHessian", "HasKernel", "HasScaling", "HasShape"]
+__all__ = ["Declines", "HasHessian", "HasKernel", "HasScaling", "HasShape", "Understands"]
 __all__ += ["Answers", "Compares", "Divisible", "HasFingerprint", "HasRows"]
 __all__ += ["HasSafeStep", "HasStartProblem", "HasStride", "HasWorkspace"]
 
@@ -39,6 +39,19 @@ class Declines(Protocol[Subject_contra]):
 
     def decline(self, subject: Subject_contra, /) -> str | None:
         """Why it does not handle this subject, or None if it does."""
+
+
+@runtime_checkable
+class Understands(Protocol):
+    """A prox or projection that also handles the later extensions of its subject's class.
+
+    One that was written before `Norm` had weights would ignore them. So a subject whose `extension`
+    is "weights", "total", "radius 0" or "semidefinite" is offered only to those that name it.
+    """
+
+    @property
+    def understands(self) -> Collection[str]:
+        """The extensions that it handles."""
 
 
 @runtime_checkable

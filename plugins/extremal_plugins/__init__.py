@@ -11,6 +11,7 @@ from importlib import import_module
 import extremal as ex
 
 FAMILIES = ("bundle", "conic", "descent", "feedback", "hopf", "maxplus", "pulses", "reach")
+FAMILIES += ("composite",)
 PARTS = ("oracle", "projection", "prox")
 
 

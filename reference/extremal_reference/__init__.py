@@ -9,14 +9,17 @@ from typing import Literal, TypeAlias
 import extremal as ex
 
 SETS = "Ball Box Ellipsoid HalfSpace Polyhedron Simplex SpectralBall Spectraplex"
+SETS += " Affine Intersection PositiveSemidefinite Product SecondOrderCone Zonotope"
 NORMS = "HalfSquaredNorm Norm Quadratic QuadraticNorm"
 FUNCTIONS = f"{NORMS} Conjugate Indicator Scaled Shifted SmoothFunction Support"
+FUNCTIONS += " GroupNorm Huber LeastSquares Logistic NuclearNorm Separable TotalVariation"
 PULSES, LIFT = "StateTransfer GatePulse", "extremal.lifts:LiftRequest"
 
 Kind: TypeAlias = Literal["solver", "oracle", "prox", "projection"]
 TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("projection", SETS, "projection:Projection", "by definition"),
     ("prox", FUNCTIONS, "prox:Prox", "by definition"),
+    ("solver", "Composite", "composite:PrimalDual", "a plain primal-dual iteration"),
     ("solver", "Conic", "conic:Barrier", "a barrier method on the exact cones, and branching"),
     ("solver", LIFT, "lifts:Lifts", "the mean's iteration, in dense matrices"),
     ("oracle", "Smooth", "descent:Oracle", "differences of the given gradient"),

@@ -80,7 +80,7 @@ def central_path(
 
 def unknown(C: ex.ConvexSet | None, n: int) -> str | None:
     """Why `chart_of` has no chart of a set."""
-    if isinstance(C, ex.Ball):
+    if isinstance(C, ex.Ball) and C.radius:
         return "the 1-ball has too many faces" if C.p == 1 and n > 12 else None
     known = ex.Box, ex.Ellipsoid, ex.HalfSpace, ex.Polyhedron, ex.Simplex, ex.SpectralBall
     if C is None or isinstance(C, (*known, ex.Spectraplex)):
@@ -109,7 +109,7 @@ def chart_of(C: ex.ConvexSet | None, like: ex.Array) -> Chart:
         case ex.Polyhedron():
             return _polyhedron(C.A, C.b, like)
         case ex.Simplex():
-            return Chart(zero + 1 / n, _span(eye - 1 / n), [linear(-eye, zero)])
+            return Chart(zero + C.total / n, _span(eye - 1 / n), [linear(-eye, zero)])
         case ex.SpectralBall() | ex.Spectraplex():
             return _matrices(C, eye.view(like.dtype).reshape(n, *like.shape))
     return Chart(flat(like[None])[0], eye)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal_reference import catalogue
 from extremal_reference.roots import least, length, shrunk
 
 
@@ -14,8 +15,30 @@ from extremal_reference.roots import least, length, shrunk
 class Projection:
     """The reference for every set of `extremal`."""
 
-    def bind(self, convex_set: ex.ConvexSet, context: ex.Context) -> ex.Projection:
-        return partial(project, convex_set)
+    understands = ("radius 0", "total")
+
+    def decline(self, C: ex.ConvexSet) -> str | None:
+        many = isinstance(C, ex.Zonotope) and C.generators.shape[1] > 9
+        return "the zonotope has too many faces" if many else None
+
+    def bind(self, C: ex.ConvexSet, context: ex.Context) -> ex.Projection:
+        if not isinstance(C, ex.Product | ex.Intersection):
+            return partial(project, C)
+        parts = [context.projection(S, judge(context, "projection", S)) for S in C.sets]
+        if isinstance(C, ex.Product):
+            blocks = C.blocks
+            return lambda z: blocks.join(P(u) for P, u in zip(parts, blocks.split(z), strict=True))
+        if C.polyhedron is not None:
+            return partial(project, C.polyhedron)
+        return lambda z: catalogue.on_intersection(
+            C.on_rows(parts, z.shape[1:]), z.reshape(len(z), -1)
+        ).reshape(z.shape)
+
+
+def judge(context: ex.Context, kind: str, subject: object) -> str | None:
+    """The name "reference" if the subject has one. A stranger's set or function may not."""
+    names = {record.name for record in context.registry.records(kind, type(subject))}
+    return "reference" if "reference" in names else None
 
 
 def project(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
@@ -24,11 +47,11 @@ def project(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
         case ex.Box():
             return np.clip(z, C.lower, C.upper)
         case ex.Simplex():
-            return on_simplex(z)
+            return C.total * on_simplex(z / C.total)
         case ex.Ball():
             center = 0.0 if C.center is None else C.center
-            u = (z - center) / C.radius
-            return np.where(length(u, C.p) <= 1, z, center + C.radius * on_sphere(u, C.p))
+            u = (z - center) / (C.radius or 1)
+            return np.where(length(z - center, C.p) <= C.radius, z, center + C.radius * on_sphere(u, C.p))
         case ex.Ellipsoid():
             center = 0.0 if C.center is None else C.center
             a, V = np.linalg.eigh(C.A)
@@ -36,15 +59,35 @@ def project(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
             mu = least(lambda mu: length(np.sqrt(a) * w / (a + mu)) <= 1, len(z))
             return np.where(mu == 0, z, center + (a * w / (a + mu)) @ V.T)
         case ex.HalfSpace():
-            return on_polyhedron(C.normal[None], np.array([C.offset]), z)
+            for _ in range(2):  # The second removes the rounding of a distant z.
+                excess = np.maximum(z @ C.normal - C.offset, 0)
+                z = z - np.outer(excess, C.normal / (C.normal @ C.normal))
+            return z
         case ex.Polyhedron():
             return on_polyhedron(C.A, C.b, z)
+        case ex.Affine():
+            A = C.A.dense()
+            x = z - (z @ A.T - C.b) @ np.linalg.pinv(A, 1e-13).T
+            return np.asarray(x - (x @ A.T - C.b) @ np.linalg.pinv(A, 1e-13).T)
+        case ex.Zonotope():
+            x = C.center + catalogue.on_zonotope(C.generators, z - C.center)
+            return np.where(length(x - z) <= 1e-14 * np.abs(C.generators).sum(), z, x)
+        case ex.SecondOrderCone():
+            return catalogue.on_cone(z)
+    return on_spectrum(C, z)
+
+
+def on_spectrum(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
+    """The same for a set of matrices, which acts on their singular values or eigenvalues."""
+    match C:
         case ex.SpectralBall():
             U, singular, Vh = np.linalg.svd(z, full_matrices=False)
             return np.asarray(U * np.minimum(singular, 1)[:, None] @ Vh)
         case _:
             eigenvalues, V = np.linalg.eigh((z + z.conj().mT) / 2)
-            return np.asarray(V * on_simplex(eigenvalues)[:, None] @ V.conj().mT)
+            cone = isinstance(C, ex.PositiveSemidefinite)
+            kept = np.maximum(eigenvalues, 0) if cone else on_simplex(eigenvalues)
+            return np.asarray(V * kept[:, None] @ V.conj().mT)
 
 
 def on_simplex(z: ex.Array) -> ex.Array:

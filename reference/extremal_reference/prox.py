@@ -1,11 +1,14 @@
 """Proxes: the minimiser of s·f(x) + ½‖x − z‖² for each row z, with its own step s."""
 
+from collections.abc import Callable
 from functools import partial
 
 import attrs
 import numpy as np
 
 import extremal as ex
+from extremal_reference import catalogue
+from extremal_reference.projection import judge as judge
 from extremal_reference.roots import least, length, shrunk
 
 
@@ -13,22 +16,27 @@ from extremal_reference.roots import least, length, shrunk
 class Prox:
     """The reference for every function of `extremal`."""
 
+    understands = ("semidefinite", "weights")
+
     def bind(self, f: ex.Function, context: ex.Context) -> ex.Prox:
+        if (own := by_formula(f)) is not None:
+            return own
         match f:
             case ex.Indicator():
                 project = context.projection(
                     f.convex_set, judge(context, "projection", f.convex_set)
                 )
                 return lambda z, s: project(z)
-            case ex.HalfSquaredNorm():
-                return partial(of_half_square, f.p)
-            case ex.Quadratic():
-                identity = np.eye(len(f.A))
-                return lambda z, s: np.linalg.solve(identity + s[..., None] * f.A, z[..., None])[
-                    ..., 0
-                ]
-            case ex.SmoothFunction():
-                return lambda z, s: np.array(list(map(partial(of_smooth, f.oracle), z, s[:, 0])))
+            case ex.Separable():
+                parts = [prox(each, context) for each in f.functions]
+                return lambda z, s: f.blocks.join(
+                    P(u, s if u.ndim == 2 else s[..., None])
+                    for P, u in zip(parts, f.blocks.split(z), strict=True)
+                )
+            case ex.QuadraticNorm() if f.extension:
+                squares, V = np.linalg.eigh(f.A)
+                w = np.sqrt(np.where(squares > 1e-14 * squares.max(), squares, 0))
+                return lambda z, s: catalogue.of_weighted_norm(w, 2, z @ V, s) @ V.T
             case ex.Scaled():
                 inner = prox(f.function, context)
                 return lambda z, s: inner(z, s * f.factor)
@@ -41,15 +49,39 @@ class Prox:
                 return moreau(of_conjugate(f, context))
 
 
-def judge(context: ex.Context, kind: str, subject: object) -> str | None:
-    """The name "reference" if the subject has one. A stranger's set or function may not."""
-    names = {record.name for record in context.registry.records(kind, type(subject))}
-    return "reference" if "reference" in names else None
+def by_formula(f: ex.Function) -> ex.Prox | None:
+    """The prox of a function that needs no other prox or projection."""
+    match f:
+        case ex.HalfSquaredNorm():
+            return partial(of_half_square, f.p)
+        case ex.Norm() if f.weights is not None:
+            return partial(catalogue.of_weighted_norm, f.weights, dual(f.p))
+        case ex.GroupNorm():
+            return partial(catalogue.of_group_norm, f)
+        case ex.Huber():
+            return lambda z, s: z - s * np.clip(z / (1 + s), -f.width, f.width)
+        case ex.Quadratic():
+            return by_rows(lambda z, s: np.linalg.solve(np.eye(len(z)) + s * f.A, z))
+        case ex.LeastSquares():
+            return by_rows(partial(catalogue.of_least_squares, f))
+        case ex.TotalVariation():
+            return by_rows(catalogue.of_total_variation)
+        case ex.SmoothFunction() | ex.Logistic():
+            return by_rows(partial(of_smooth, f))
+    return None
+
+
+def by_rows(one: Callable[[ex.Array, float], ex.Array]) -> ex.Prox:
+    """A prox of rows, from one of a single point."""
+    return lambda z, s: np.array(list(map(one, z, s.ravel())))
 
 
 def prox(f: ex.Function, context: ex.Context, role: str = "prox") -> ex.Prox:
     """The reference prox of f, if it has one."""
-    return context.prox(f, judge(context, "prox", f), role=role)
+    real = context.prox(f, judge(context, "prox", f), role=role)
+    if not f.traits.absolute:
+        return real
+    return lambda z, s: np.sign(z) * real(np.abs(z), s) if np.iscomplexobj(z) else real(z, s)
 
 
 def moreau(conjugate: ex.Prox) -> ex.Prox:
@@ -60,9 +92,11 @@ def moreau(conjugate: ex.Prox) -> ex.Prox:
 def of_conjugate(f: ex.Function, context: ex.Context) -> ex.Prox:
     """The prox of f*. Moreau's identity comes last, since it cancels digits."""
     match f:
-        case ex.Norm():
+        case ex.NuclearNorm():
+            return prox(ex.Indicator(ex.SpectralBall()), context)
+        case ex.Norm() if not f.extension:
             return prox(ex.Indicator(ex.Ball(dual(f.p))), context)
-        case ex.QuadraticNorm():
+        case ex.QuadraticNorm() if not f.extension:
             return prox(ex.Indicator(ex.Ellipsoid(f.A)), context)
         case ex.Support():
             return prox(ex.Indicator(f.convex_set), context)
@@ -103,17 +137,17 @@ def of_half_square(p: float, z: ex.Array, s: ex.Array) -> ex.Array:
     return np.asarray(np.sign(z) * size * x)
 
 
-def of_smooth(f: ex.Oracle, z: ex.Array, s: float) -> ex.Array:
+def of_smooth(f: ex.Function, z: ex.Array, s: float) -> ex.Array:
     """Newton's method on x + s·∇f(x) = z, whose steps are halved until the residual falls."""
 
     def residual(x: ex.Array) -> float:
         with np.errstate(all="ignore"):
-            return float(np.linalg.norm(x + s * f.gradient(x) - z))
+            return float(np.linalg.norm(x + s * f.gradient(x[None])[0] - z))
 
     x, identity = min(np.zeros_like(z), z, key=residual), np.eye(len(z))
     while True:
-        hessian = np.array([f.hessian_action(x, axis) for axis in identity])
-        step = np.linalg.solve(identity + s * hessian, z - x - s * f.gradient(x))
+        hessian = f.hessian_action(np.tile(x, (len(x), 1)), identity)
+        step = np.linalg.solve(identity + s * hessian, z - x - s * f.gradient(x[None])[0])
         error, trials = residual(x), (x + step / 2**k for k in range(40))
         better = next((trial for trial in trials if residual(trial) < error), None)
         if better is None:

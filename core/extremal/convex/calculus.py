@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from extremal.basics import inputs
+from extremal.convex import lookup
 from extremal.convex.functions import Function, Traits
 from extremal.convex.space import Space
-from extremal.errors import InputError
+from extremal.errors import DeclinedError, InputError
+from extremal.numerics.linalg import EPSILON, length, norm
 from extremal.protocols import Array
+
+ROUNDING = 4 * EPSILON
+"""The error in x − center, relative to the centre."""
 
 
 @attrs.frozen
@@ -69,24 +75,35 @@ class Scaled(Function):
     def conjugate(self, v: Array, /) -> Array:
         return self.factor * self.function.conjugate(v / self.factor)
 
+    def gradient(self, x: Array, /) -> Array:
+        return self.factor * self.function.gradient(x)
+
+    def hessian_action(self, x: Array, direction: Array, /) -> Array:
+        return self.factor * self.function.hessian_action(x, direction)
+
 
 @attrs.frozen(init=False, eq=False)
 class Shifted(Function):
-    """f(x − center) + offset. A number as `center` stands for every coordinate."""
+    """f(x − center) + offset. A number as `center` stands for every coordinate.
+
+    For a function of vectors, a matrix as `center` is flattened, as `Composite` flattens x.
+    """
 
     function: Function
     center: Array
     offset: float
+    layout: tuple[int, ...] = attrs.field(init=False, repr=False, eq=False)
+    """The shape in which the centre was given."""
 
     def __init__(self, function: Function, center: ArrayLike = 0.0, offset: float = 0.0) -> None:
         space = inputs.instance(function, Function, "function").space
+        point = given = inputs.array(center, "center", complex_ok=space.complex_ok or space.ndim > 1)
         if space.ndim == 1:
-            point = inputs.vector(center, "center")
-        else:
-            point = inputs.frozen(inputs.array(center, "center", complex_ok=True))
+            point = inputs.vector(given.ravel() if given.ndim else given, "center", complex_ok=True)
         if point.ndim:
             space.check(point.shape, "center")
-        self.__attrs_init__(function, point, inputs.number(offset, "offset"))
+        self.__attrs_init__(function, inputs.frozen(point), inputs.number(offset, "offset"))
+        object.__setattr__(self, "layout", given.shape)
 
     @property
     def space(self) -> Space:
@@ -100,13 +117,39 @@ class Shifted(Function):
             traits,
             homogeneous=traits.homogeneous and not self.offset and not self.center.any(),
             indicator=traits.indicator and not self.offset,
+            absolute=traits.absolute and not self.center.any(),
         )
 
     def value(self, x: Array, /) -> Array:
-        return self.function.value(x - self.center) + self.offset
+        u = x - self.center
+        values = self.function.value(u)
+        if (outside := np.isposinf(values)).any() and not self.function.traits.finite:
+            values = np.array(values)
+            values[outside] = self._within_rounding(u[outside])
+        return values + self.offset
+
+    def gradient(self, x: Array, /) -> Array:
+        return self.function.gradient(x - self.center)
+
+    def hessian_action(self, x: Array, direction: Array, /) -> Array:
+        return self.function.hessian_action(x - self.center, direction)
 
     def conjugate(self, v: Array, /) -> Array:
         return self.function.conjugate(v) + self.space.inner(self.center, v) - self.offset
+
+    def _within_rounding(self, u: Array) -> Array:
+        """The value at the nearest point of the domain, where the centre's rounding hides the way.
+
+        A small set far from the origin may hold no floating-point number on its boundary.
+        """
+        values, slack = np.full(len(u), np.inf), ROUNDING * length(self.center + 0 * u[0].real)
+        if slack > 0 and np.isfinite(u).all():
+            with suppress(DeclinedError):
+                steps = np.full((len(u), *[1] * (u.ndim - 1)), lookup.VANISHING)
+                nearest = lookup.prox(self.function)(u, steps)
+                if (close := norm((nearest - u).reshape(len(u), -1)) <= slack).any():
+                    values[close] = self.function.value(nearest[close])
+        return values
 
 
 @attrs.frozen

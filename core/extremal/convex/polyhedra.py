@@ -36,7 +36,7 @@ def _excess(normals: Array, offsets: Array, x: Array, typical: float = 0.0) -> A
     whole = norm(x)[..., None] + typical
     own = np.abs(x) @ np.abs(normals.T) + np.abs(offsets)
     size = own + np.where(offsets == 0, whole, SPILL * whole)
-    return np.asarray(relative(x @ normals.T - offsets, size).max(axis=-1))
+    return np.asarray(relative(x @ normals.T - offsets, size).max(axis=-1, initial=-1.0))
 
 
 @attrs.frozen(init=False, eq=False)
@@ -81,7 +81,10 @@ class HalfSpace(ConvexSet):
 
 @attrs.frozen(init=False, eq=False)
 class Polyhedron(ConvexSet):
-    """Ax ≤ b. Its support function takes the best vertex, or else solves a linear program."""
+    """Ax ≤ b. A row whose bound is infinite constrains nothing, and is left out.
+
+    Its support function takes the best vertex, or else solves a linear program.
+    """
 
     A: Array
     b: Array
@@ -91,10 +94,13 @@ class Polyhedron(ConvexSet):
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         rows = inputs.matrix(A, "A")
-        self.__attrs_init__(rows, inputs.frozen(inputs.shaped(b, "b", rows.shape[:1])))
+        bounds = inputs.array(b, "b", infinite=True)
+        inputs.shaped(np.isfinite(bounds), "b", rows.shape[:1])
+        binding = bounds.ravel() < math.inf
+        self.__attrs_init__(inputs.frozen(rows[binding]), inputs.frozen(bounds.ravel()[binding]))
         if not rows.any(axis=1).all():
             raise InputError(f"row {np.argmin(rows.any(axis=1))} of A must not be zero")
-        if self._maximise(np.zeros(rows.shape[1])) == -math.inf:
+        if bounds.min() == -math.inf or self._maximise(np.zeros(rows.shape[1])) == -math.inf:
             raise InputError("the polyhedron is empty: no x has Ax ≤ b")
         object.__setattr__(self, "_bounded", self._spans())
         object.__setattr__(self, "vertices", self._corners() if self.bounded else None)
@@ -115,7 +121,7 @@ class Polyhedron(ConvexSet):
     def excess(self, x: Array, /) -> Array:
         normals, offsets = self.normalised()
         # The farthest face may be a "big M", so the typical face gives the size.
-        return _excess(normals, offsets, x, float(np.median(np.abs(offsets))) * self.bounded)
+        return _excess(normals, offsets, x, float(np.median(np.abs(offsets))) if self.bounded else 0)
 
     def support(self, v: Array, /) -> Array:
         if self.vertices is not None:
@@ -161,7 +167,7 @@ class Polyhedron(ConvexSet):
         from scipy.optimize import nnls
 
         normals, _ = self.normalised()
-        if np.linalg.matrix_rank(normals) < normals.shape[1]:
+        if not len(normals) or np.linalg.matrix_rank(normals) < normals.shape[1]:
             return False
         _, residual = nnls(normals.T, -normals.sum(axis=0))
         return bool(residual <= MEMBERSHIP * 1e-3 * len(normals))

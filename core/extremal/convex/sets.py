@@ -73,7 +73,7 @@ def _center(center: ArrayLike | None) -> Array | None:
 
 @attrs.frozen(init=False, eq=False)
 class Ball(ConvexSet):
-    """‖x − center‖_p ≤ radius, for p from 1 to infinity."""
+    """‖x − center‖_p ≤ radius, for p from 1 to infinity. With radius 0 it is a point."""
 
     p: float
     radius: float
@@ -81,7 +81,12 @@ class Ball(ConvexSet):
 
     def __init__(self, p: float = 2, radius: float = 1, center: ArrayLike | None = None) -> None:
         p = inputs.number(p, "p", low=1, infinite=True)
-        self.__attrs_init__(p, inputs.positive(radius, "radius"), _center(center))
+        self.__attrs_init__(p, inputs.number(radius, "radius", low=0), _center(center))
+
+    @property
+    def extension(self) -> str | None:
+        """See `capabilities.Understands`."""
+        return None if self.radius else "radius 0"
 
     @property
     def space(self) -> Space:
@@ -89,9 +94,9 @@ class Ball(ConvexSet):
 
     def excess(self, x: Array, /) -> Array:
         if self.center is None:
-            return norm(x, self.p) / self.radius - 1
+            return relative(norm(x, self.p) - self.radius, self.radius)
         size = self.radius + FAR * norm(np.broadcast_to(self.center, x.shape[-1:]), self.p)
-        return (norm(x - self.center, self.p) - self.radius) / size
+        return relative(norm(x - self.center, self.p) - self.radius, size)
 
     def support(self, v: Array, /) -> Array:
         reach = self.radius * norm(np.asarray(v, dtype=float), dual_exponent(self.p))
@@ -147,16 +152,26 @@ class Box(ConvexSet):
         return self.space.inner(v, np.where(v > 0, self.upper, np.where(v < 0, self.lower, 0.0)))
 
 
-@attrs.frozen
+@attrs.frozen(init=False)
 class Simplex(ConvexSet):
-    """x ≥ 0 with Σx = 1."""
+    """x ≥ 0 with Σx = total, which is positive."""
+
+    total: float
+
+    def __init__(self, total: float = 1) -> None:
+        self.__attrs_init__(inputs.positive(total, "total"))
+
+    @property
+    def extension(self) -> str | None:
+        """See `capabilities.Understands`."""
+        return None if self.total == 1 else "total"
 
     def excess(self, x: Array, /) -> Array:
-        violation: Array = np.maximum(np.abs(np.sum(x, axis=-1) - 1), -np.min(x, axis=-1))
-        return violation
+        violation: Array = np.maximum(np.abs(np.sum(x, axis=-1) - self.total), -np.min(x, axis=-1))
+        return violation / self.total
 
     def support(self, v: Array, /) -> Array:
-        largest: Array = np.max(v, axis=-1)
+        largest: Array = self.total * np.max(v, axis=-1)
         return largest
 
 
@@ -213,19 +228,21 @@ class Spectraplex(ConvexSet):
         return Space(ndim=2, square=True)
 
     def excess(self, x: Array, /) -> Array:
-        hermitian = _hermitian_part(x)
+        hermitian = hermitian_part(x)
         asymmetry = np.abs(x - hermitian).max(axis=(-2, -1))
-        violation: Array = np.maximum(Simplex().excess(_eigenvalues(hermitian)), asymmetry)
+        violation: Array = np.maximum(Simplex().excess(eigenvalues(hermitian)), asymmetry)
         return violation
 
     def support(self, v: Array, /) -> Array:
-        return Simplex().support(_eigenvalues(_hermitian_part(v)))
+        return Simplex().support(eigenvalues(hermitian_part(v)))
 
 
-def _eigenvalues(X: Array) -> Array:
+def eigenvalues(X: Array) -> Array:
+    """Those of each Hermitian matrix, ascending."""
     return np.asarray(np.linalg.eigvalsh(X))
 
 
-def _hermitian_part(X: Array) -> Array:
+def hermitian_part(X: Array) -> Array:
+    """(X + X*)/2 for each matrix."""
     part: Array = (X + np.conj(X).mT) / 2
     return part

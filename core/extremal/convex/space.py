@@ -16,10 +16,12 @@ class Space:
     """The shape of a point, or None if any will do."""
     ndim: int = 1
     square: bool = False
+    complex_ok: bool = attrs.field(default=False, kw_only=True, eq=False)
+    """Whether vectors may be complex too, as matrices always may."""
 
     def points(self, value: object, name: str) -> Array:
         """A private copy of one point, or of points along a first axis."""
-        points = inputs.array(value, name, complex_ok=self.ndim == 2)
+        points = inputs.array(value, name, complex_ok=self.complex_ok or self.ndim == 2)
         if points.shape == (0,):
             return points.reshape(0, *(self.shape or (1,) * self.ndim))
         shape = points.shape[-self.ndim :]
@@ -44,7 +46,8 @@ class Space:
 
     def inner(self, x: Array, y: Array) -> Array:
         """⟨x, y⟩ for each point."""
-        products: Array = np.sum((np.conj(x) * y).real, axis=tuple(range(-self.ndim, 0)))
+        terms = (np.conj(x) * y).real if np.iscomplexobj(x) else (x * y).real
+        products: Array = terms.sum(axis=tuple(range(-self.ndim, 0)))
         return products
 
 

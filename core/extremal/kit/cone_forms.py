@@ -47,7 +47,7 @@ class Model(NamedTuple):
 def is_expressible(f: Function) -> bool:
     """Whether `model` knows it."""
     base = unwrap(f).base
-    return isinstance(base, NORMS) or (
+    return (isinstance(base, NORMS) and not getattr(base, "extension", None)) or (
         isinstance(base, Indicator) and isinstance(base.convex_set, VECTOR_SETS)
     )
 
@@ -70,13 +70,14 @@ def inside(C: ConvexSet, y: cp.Expression, near: Array, unit: float) -> list[cp.
     """Constraints on the real coordinates y of a point, which is some `unit` away from `near`."""
     if isinstance(C, SpectralBall | Spectraplex):
         return _inside_matrices(C, y, near)
+    C = _point_as_box(C)
     if isinstance(C, Ball | Ellipsoid):
         base, frame, _ = unwrap(_round(C))
         width, length = _length(base, True)
         return [length((y - frame.center) / (frame.width * width)) <= 1]
     A, b = _inequalities(C, y.size)
     scales = np.maximum(norm(A) * unit, b - A @ near)
-    total = [(cp.sum(y) - 1) / unit == 0] if isinstance(C, Simplex) else []
+    total = [(cp.sum(y) - C.total) / unit == 0] if isinstance(C, Simplex) else []
     return [y @ (A.T / scales) <= b / scales, *total] if len(b) else []
 
 
@@ -108,6 +109,13 @@ def _length(f: Function, dual: bool) -> tuple[float, Callable[[cp.Expression], c
     return width, lambda u: cp.norm(M.T @ u)
 
 
+def _point_as_box(C: ConvexSet) -> ConvexSet:
+    """A ball of radius 0 has no gauge to bound."""
+    if not isinstance(C, Ball) or C.radius:
+        return C
+    return Box(*[0.0 if C.center is None else C.center] * 2)
+
+
 def _round(C: Ball | Ellipsoid) -> Function:
     """Its indicator, as the shifted conjugate of a norm."""
     reach = (
@@ -127,12 +135,13 @@ def _inequalities(C: ConvexSet, n: int) -> tuple[Array, Array]:
 
 
 def _of_set(C: ConvexSet, frame: Frame, support: bool, u: cp.Variable) -> Model:
+    C = _point_as_box(C)
     if isinstance(C, Ball | Ellipsoid):
         inner = model(Conjugate(_round(C)) if support else _round(C), u)
         return inner._replace(frame=frame.around(inner.frame))
     A, b = _inequalities(C, u.size)
     if isinstance(C, Simplex):
-        A, b = np.vstack([np.ones(u.size), -np.ones(u.size), A]), np.append([1, -1], b)
+        A, b = np.vstack([np.ones(u.size), -np.ones(u.size), A]), np.append([C.total, -C.total], b)
     size = float(np.abs(b).mean()) or 1.0
     if not support:
         return Model(frame.around(Frame(width=size)), 0, cp.Constant(0), [u @ A.T <= b / size])

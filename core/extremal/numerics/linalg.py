@@ -48,17 +48,19 @@ class Spectrum:
     vectors: Array | None
 
     @classmethod
-    def of(cls, A: Array, name: str) -> Self:
+    def of(cls, A: Array, name: str, *, semidefinite: bool = False) -> Self:
         """Decompose a symmetric matrix, or say that it is not positive definite."""
         values, vectors = np.diag(A).copy(), None
         if np.count_nonzero(A) > np.count_nonzero(values):
             values, vectors = np.linalg.eigh(A)
         # Only a diagonal matrix has eigenvalues that are known below the rounding of the largest.
         resolution = 0.0 if vectors is None else 8 * EPSILON * np.abs(values).max()
-        if values.min() <= resolution:
+        if semidefinite and values.min() >= -len(A) * resolution:
+            values[values <= resolution] = 0.0
+        elif values.min() <= resolution:
             rounding = ", which is zero to rounding" if values.min() > 0 else ""
             raise InputError(
-                f"{name} must be positive definite; "
+                f"{name} must be positive {'semi' * semidefinite}definite; "
                 f"its smallest eigenvalue is {values.min():.3g}{rounding}"
             )
         return cls(inputs.frozen(values), None if vectors is None else inputs.frozen(vectors))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from extremal.basics import inputs
+from extremal.convex.phases import keeping_phases
 from extremal.convex.space import Space
 from extremal.errors import InputError, PluginError
 from extremal.protocols import Array, Oracle, Projection, Prox
@@ -18,6 +19,8 @@ class CheckedProx:
 
     space: Space
     part: Prox
+    absolute: bool = False
+    """Whether the function sees moduli alone, so that `part` is never given complex vectors."""
 
     def __call__(self, z: ArrayLike, step: ArrayLike = 1.0, /) -> Array:
         """The prox at one point, or at each row; `step` is one number, or one per row."""
@@ -29,7 +32,8 @@ class CheckedProx:
         if not len(batch):
             return points
         steps = steps.reshape(-1, *[1] * self.space.ndim)
-        return shaped_like(self.part(batch, steps), batch, "prox").reshape(points.shape)
+        part = keeping_phases(self.part) if self.absolute else self.part
+        return shaped_like(part(batch, steps), batch, "prox").reshape(points.shape)
 
 
 @attrs.frozen

@@ -13,7 +13,9 @@ from typing import TypeVar, cast
 
 import attrs
 
+from extremal.convex import lookup
 from extremal.convex.functions import Function
+from extremal.convex.phases import keeping_phases
 from extremal.convex.sets import ConvexSet
 from extremal.errors import DeclinedError, InputError, PluginError, unknown
 from extremal.protocols import Factory, Oracle, Problem, Projection, Prox, R, Solver
@@ -325,3 +327,12 @@ def trusted_projection(convex_set: ConvexSet, role: str = "projection") -> Check
         part = trusted(lambda context: context.projection(convex_set, role=role))
         known[id(convex_set)] = convex_set, CheckedProjection(convex_set.space, part)
     return known[id(convex_set)][1]
+
+
+def trusted_prox(function: Function, role: str = "prox") -> Prox:
+    """The `trusted` prox of a function. It does not check its arguments."""
+    part = trusted(lambda context: context.prox(function, role=role))
+    return keeping_phases(part) if function.traits.absolute else part
+
+
+lookup.projection, lookup.prox = lambda C: trusted_projection(C).part, trusted_prox

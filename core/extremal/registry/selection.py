@@ -117,6 +117,9 @@ def _accepted(selected: Selected, kind: str, subject: object) -> Selected:
 
 def refusal(instance: object, subject: object) -> str | None:
     """Why an implementation declines a subject, or None if it accepts."""
+    extension = getattr(subject, "extension", None)
+    if extension and extension not in getattr(instance, "understands", ()):
+        return f"it does not list {extension!r} in `understands`"
     try:
         reason = instance.decline(subject) if _may_decline(instance) else None
     except Exception as error:

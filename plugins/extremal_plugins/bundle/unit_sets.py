@@ -30,7 +30,7 @@ def unit_frame(slopes: ex.Array, offsets: ex.Array, domain: ex.ConvexSet) -> Uni
         case ex.Spectraplex():
             return _of_matrices(SPECTRAPLEX, (slopes + slopes.conj().mT) / 2, offsets)
         case ex.Simplex():
-            return UnitFrame(SIMPLEX, 0, slopes, offsets, lambda x: x)
+            return UnitFrame(SIMPLEX, 0, domain.total * slopes, offsets, lambda x: domain.total * x)
         case ex.Box():
             low, high = domain.lower, domain.upper
             frame = _of_vectors(CUBE, slopes, offsets, (high - low) / 2, (high + low) / 2)

@@ -37,7 +37,7 @@ class Direct:
 def _gauge(convex_set: ex.ConvexSet) -> tuple[ex.Function, ex.Array | float] | None:
     """A half-squared norm that is ½ on the boundary of the set, and the set's centre."""
     match convex_set:
-        case ex.Ball():
+        case ex.Ball() if convex_set.radius:
             square: ex.Function = ex.Scaled(ex.HalfSquaredNorm(convex_set.p), convex_set.radius**-2)
         case ex.Ellipsoid():
             square = ex.Conjugate(ex.Quadratic(convex_set.A))

@@ -8,7 +8,7 @@ from extremal_plugins.exports import on_demand
 _PROJECTIONS = {
     "Box": [("closed-form", "boxes:Clip", 100, "clips each coordinate")],
     "Ball": [
-        ("closed-form", "balls:ClosedForm", 100, "for p = 2 and infinity"),
+        ("closed-form", "balls:ClosedForm", 100, "for p = 2 and infinity, or radius 0"),
         ("michelot", "simplex:Michelot", 90, "for p = 1, by a few linear passes"),
         ("sort", "simplex:Sort", 80, "for p = 1, by sorted breakpoints"),
         ("median", "simplex:Median", 70, "for p = 1, by selection in linear time"),
@@ -25,6 +25,15 @@ _PROJECTIONS = {
     ],
     "HalfSpace": [("closed-form", "polyhedra:Drop", 100, "drops a perpendicular")],
     "Polyhedron": [("active-set", "polyhedra:ActiveSet", 100, "least-distance programming")],
+    "Affine": [("closed-form", "affine:LeastNorm", 100, "subtracts the shortest correction")],
+    "Zonotope": [("active-set", "zonotope:BoundedLeastSquares", 100, "bounded least squares")],
+    "Product": [("blockwise", "product:Blockwise", 100, "projects each block")],
+    "Intersection": [
+        ("polyhedron", "intersection:Merged", 100, "for small sets of linear constraints"),
+        ("consensus", "intersection:Consensus", 90, "ADMM on the projections on the sets"),
+    ],
+    "SecondOrderCone": [("closed-form", "cones:OntoCone", 100, "averages height and radius")],
+    "PositiveSemidefinite": [("eigenvalues", "cones:ClipEigenvalues", 100, "clips them at zero")],
     "SpectralBall": [("svd", "spectral:ClipSingularValues", 100, "clips the singular values")],
     "Spectraplex": [
         ("eigenvalues", "spectral:ProjectEigenvalues", 100, "projects them on the simplex")
@@ -33,6 +42,7 @@ _PROJECTIONS = {
 IMPLEMENTATIONS = Implementation.table(__name__, "projection", _PROJECTIONS)
 
 __all__ = [
+    "LeastNorm", "BoundedLeastSquares", "Blockwise", "Merged", "Consensus", "OntoCone", "ClipEigenvalues",
     "ActiveSet",
     "BallNewton",
     "Bisection",
@@ -48,6 +58,11 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from extremal_plugins.projection.affine import LeastNorm
+    from extremal_plugins.projection.zonotope import BoundedLeastSquares
+    from extremal_plugins.projection.product import Blockwise
+    from extremal_plugins.projection.intersection import Consensus, Merged
+    from extremal_plugins.projection.cones import ClipEigenvalues, OntoCone
     from extremal_plugins.projection.balls import ClosedForm
     from extremal_plugins.projection.boxes import Clip
     from extremal_plugins.projection.ellipsoid import Bisection, Newton

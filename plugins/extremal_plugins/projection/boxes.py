@@ -5,6 +5,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import Block, Kernel, Lanes, lanes
+from extremal.kit.shortcuts import Shortcut
 
 
 def _bounds(data: ex.Array, i: slice) -> tuple[ex.Array, ex.Array]:
@@ -32,4 +33,11 @@ class Clip:
     """Clips each coordinate to its bounds."""
 
     def bind(self, box: ex.Box, context: ex.Context) -> Kernel:
-        return Kernel(clip, conjugate=support if box.bounded else None, data=[box.lower, box.upper])
+        lower, upper = box.lower, box.upper
+        return Shortcut(
+            clip,
+            conjugate=support if box.bounded else None,
+            data=[lower, upper],
+            rows=lambda z, step: z.clip(lower, upper),
+            dual_rows=lambda z, step: z - np.minimum(np.maximum(z, step * lower), step * upper),
+        )

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import Block, Kernel, Lanes, Map, lanes, shrinkage
+from extremal.kit import Block, Frame, Kernel, Lanes, Map, lanes, shrinkage
 from extremal_plugins.projection.balls import frame_of
 
 
@@ -73,6 +73,8 @@ def _level_by_medians(undecided: ex.Array) -> float:
 
 @attrs.frozen
 class _ByLevel:
+    understands = ("total",)
+
     def decline(self, convex_set: ex.Ball | ex.Simplex) -> str | None:
         return "p must be 1" if isinstance(convex_set, ex.Ball) and convex_set.p != 1 else None
 
@@ -80,7 +82,7 @@ class _ByLevel:
 def _kernel(convex_set: ex.Ball | ex.Simplex, on_ball: Map, on_simplex: Map) -> Kernel:
     if isinstance(convex_set, ex.Ball):
         return Kernel(on_ball, conjugate=shrinkage.norm_inf, frame=frame_of(convex_set))
-    return Kernel(on_simplex, conjugate=largest)
+    return Kernel(on_simplex, conjugate=largest, frame=Frame(width=convex_set.total))
 
 
 @attrs.frozen

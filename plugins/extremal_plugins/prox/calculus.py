@@ -1,33 +1,36 @@
 """Proxes that follow from a projection or from another prox, and keep its kernel."""
 
 import attrs
+import numpy as np
 
 import extremal as ex
 from extremal.kit import Frame, Kernel, dual_exponent, unwrap
+from extremal.kit.shortcuts import Framed, keeping_phases
 
 
 @attrs.frozen
-class _OnMatrices:
-    """A prox in a frame, where kernels, which hold real vectors, do not apply."""
+class _AlsoComplex:
+    """Kernels hold real vectors, so complex ones go another way."""
 
-    base: ex.Prox
-    frame: Frame
-    conjugated: bool
+    kernel: Kernel
+    otherwise: ex.Prox
 
     def __call__(self, z: ex.Array, step: ex.Array) -> ex.Array:
-        frame = self.frame
-        u = (z - step * frame.tilt - frame.center) / frame.width
-        step = step * frame.weight / frame.width**2
-        if self.conjugated:
-            return frame.center + frame.width * step * (u / step - self.base(u / step, 1 / step))
-        return frame.center + frame.width * self.base(u, step)
+        return (self.otherwise if z.dtype.kind == "c" else self.kernel)(z, step)
+
+
+def _by_moreau(prox: ex.Prox) -> ex.Prox:
+    return lambda z, step: step * (z / step - prox(z / step, 1 / step))
 
 
 def _compose(prox: ex.Prox, base: ex.Function, frame: Frame, conjugated: bool) -> ex.Prox:
-    if base.space.ndim == 2:
-        return _OnMatrices(prox, frame, conjugated)
-    kernel = Kernel.of(prox, base)
-    return (kernel.conjugated() if conjugated else kernel).framed(frame)
+    whole = keeping_phases(prox) if base.traits.absolute else prox
+    plain = Framed(_by_moreau(whole) if conjugated else whole, frame)
+    kernel = Kernel.offered(prox)
+    if kernel is None or np.iscomplexobj(frame.center) or np.iscomplexobj(frame.tilt):
+        return plain
+    kernel = (kernel.conjugated() if conjugated else kernel).framed(frame)
+    return _AlsoComplex(kernel, plain) if base.space.complex_ok else kernel
 
 
 @attrs.frozen

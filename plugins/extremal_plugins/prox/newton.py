@@ -15,6 +15,29 @@ ROUNDING_FLOOR = 1e-7
 """The relative residual below which a step that fails is put down to the oracle's own error."""
 
 
+@attrs.frozen
+class _OnRealVectors:
+    """A function's own derivatives, for points like this one laid out as real vectors."""
+
+    function: ex.Function
+    like: ex.Array
+
+    def shaped(self, x: ex.Array) -> ex.Array:
+        return x.view(self.like.dtype).reshape(1, *self.like.shape)
+
+    def flat(self, x: ex.Array) -> ex.Array:
+        return np.ascontiguousarray(x, self.like.dtype).ravel().view(float)
+
+    def value(self, x: ex.Array) -> float:
+        return float(self.function.value(self.shaped(x))[0])
+
+    def gradient(self, x: ex.Array) -> ex.Array:
+        return self.flat(self.function.gradient(self.shaped(x)))
+
+    def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
+        return self.flat(self.function.hessian_action(self.shaped(x), self.shaped(direction)))
+
+
 @attrs.frozen(field_transformer=checked)
 class Newton:
     """Damped Newton steps, each solved by conjugate gradients on the oracle's Hessian action."""
@@ -23,11 +46,12 @@ class Newton:
     """The residual to reach, relative to ‖z‖ + ‖x‖."""
     max_iter: Count = 200
 
-    def bind(self, function: ex.SmoothFunction, context: ex.Context) -> ex.Prox:
+    def bind(self, function: ex.Function, context: ex.Context) -> ex.Prox:
         def prox(z: ex.Array, step: ex.Array) -> ex.Array:
-            pairs = zip(z, step.reshape(-1), strict=True)
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.array([self._solve(function.oracle, *pair) for pair in pairs])
+                oracle = _OnRealVectors(function, 0 * z[0] + function.gradient(0 * z[:1])[0])
+                pairs = zip(map(oracle.flat, z), step.reshape(-1), strict=True)
+                return np.concatenate([oracle.shaped(self._solve(oracle, *pair)) for pair in pairs])
 
         return prox
 

@@ -4,6 +4,7 @@ import attrs
 
 import extremal as ex
 from extremal.kit import Block, Kernel, Lanes, lanes, shrinkage
+from extremal.kit.shortcuts import Shortcut
 
 
 def damp(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
@@ -16,6 +17,10 @@ def half_square(z: Block, work: Block, data: ex.Array) -> Lanes:
     return 0.5 * shrinkage.dot(z, z)
 
 
+def _damped(z: ex.Array, step: ex.Array) -> ex.Array:
+    return z * (1 / (1 + step))
+
+
 @attrs.frozen
 class Isotropic:
     """z/(1 + step), for ½‖x‖₂², which is its own conjugate."""
@@ -24,7 +29,7 @@ class Isotropic:
         return None if function.p == 2 else "p must be 2"
 
     def bind(self, function: ex.HalfSquaredNorm, context: ex.Context) -> Kernel:
-        return Kernel(damp, half_square, half_square)
+        return Shortcut(damp, half_square, half_square, rows=_damped, dual_rows=_damped)
 
 
 def solve(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:
@@ -61,5 +66,8 @@ def _along_eigenvectors(z: Block, work: Block, data: ex.Array) -> Block:
 class Diagonalised:
     """One eigendecomposition serves every step."""
 
+    understands = ("semidefinite",)
+
     def bind(self, function: ex.Quadratic, context: ex.Context) -> Kernel:
-        return Kernel(solve, value, conjugate, data=function.spectrum.packed())
+        finite = function.traits.finite_conjugate
+        return Kernel(solve, value, conjugate if finite else None, data=function.spectrum.packed())

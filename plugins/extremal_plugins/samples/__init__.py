@@ -6,6 +6,7 @@ _SOURCES = {
     "extremal:Nonsmooth": "bundle:functions",
     "extremal:BundleMaster": "bundle:masters",
     "extremal:Importance": "bundle:metrics",
+    "extremal:Composite": "composite:problems",
     "extremal:Conic": "conic:models",
     "extremal.lifts:LiftRequest": "conic:requests",
     "extremal:Smooth": "descent:problems",

@@ -1,6 +1,7 @@
 """Sample sets: each class, centred and not, round and thin."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 import extremal as ex
 
@@ -26,4 +27,17 @@ def sets(rng: np.random.Generator) -> dict[str, ex.ConvexSet]:
         "pyramid": ex.Polyhedron(corners, np.ones(5)),
         "spectral-ball": ex.SpectralBall(),
         "spectraplex": ex.Spectraplex(),
+        "point": ex.Ball(3, 0, center),
+        "wide-simplex": ex.Simplex(250),
+        "open-polyhedron": ex.Polyhedron(corners, [1, 1, np.inf, 2, np.inf]),
+        "plane": ex.Affine(np.vstack([root[:2], 1e6 * root[0]]), [1, -2, 1e6]),
+        "sparse-plane": ex.Affine(csr_array(np.triu(root)[:3]), center[:3]),
+        "zonotope": ex.Zonotope(root[:3] * [1, 2, 1e-3, 1, 1], center[:3]),
+        "flat-zonotope": ex.Zonotope([[1, 2, 0], [1, 2, 1], [0, 0, 0]], 1),
+        "second-order-cone": ex.SecondOrderCone(),
+        "semidefinite-cone": ex.PositiveSemidefinite(),
+        "cylinder": ex.Product([ex.Ball(2, 2), ex.Box(-1, 0.5)], [2, 3]),
+        "mixed-product": ex.Product([ex.Spectraplex(), ex.Box(0, np.inf)], [(2, 2), 1]),
+        "capped-simplex": ex.Intersection([ex.Simplex(2), ex.Box(0, [0.5, 1, 0.75, 0.5])]),
+        "lens": ex.Intersection([ex.Ball(2, 2), ex.Ball(2, 1.5, [1, 1, 0.5])]),
     }

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from scipy.sparse import csr_array
 
 import extremal as ex
 
@@ -46,4 +47,18 @@ def functions(rng: np.random.Generator) -> dict[str, ex.Function]:
         "shifted-square": ex.Shifted(ex.HalfSquaredNorm(1), 0.5, -1),
         "nest": ex.Shifted(ex.Conjugate(ex.Scaled(moved, 3)), 0.25),
         "square-nest": ex.Conjugate(ex.Scaled(ex.Shifted(ex.HalfSquaredNorm(np.inf), 1.5, 2), 0.3)),
+        **{f"weighted-norm-{p:g}": ex.Norm(p, [0.5, 0, 3, 1e-2]) for p in (1, 2, 3, np.inf)},
+        "singular-quadratic": ex.Quadratic([[1, -1, 0], [-1, 1, 0], [0, 0, 3]]),
+        "seminorm": ex.QuadraticNorm([[1, -1, 0], [-1, 1, 0], [0, 0, 3]]),
+        "group-norm": ex.GroupNorm([[0, 3], [6, 1, 2], [5]]),
+        "nuclear": ex.NuclearNorm(),
+        "huber": ex.Huber(0.4),
+        "total-variation": ex.TotalVariation(),
+        "least-squares": ex.LeastSquares(root[:, :3], center),
+        "wide-least-squares": ex.LeastSquares(csr_array(np.triu(root)[:2, :3]), center[:2]),
+        "diagonal-least-squares": ex.LeastSquares(np.diag([2, -0.1, 1]), root[:3, :2]),
+        "several-least-squares": ex.LeastSquares(root[:, :3], A[:, :2]),
+        "logistic": ex.Logistic(root[:, :2], [1, -1, -1, 1, -1]),
+        "separable": ex.Separable([ex.Norm(2), ex.Indicator(box), ex.Huber()], [2, 5, 1]),
+        "separable-matrix": ex.Separable([ex.NuclearNorm(), ex.Norm(1)], [(2, 3), 2]),
     }

@@ -96,6 +96,8 @@ def inward(G: Function, J: Function, n: int) -> Inward | None:
     hamiltonian, speed, dual = unwrap(G)
     if conjugated or dual or frame.tilt.any() or not G.traits.homogeneous:
         return None
+    if any(getattr(f, "extension", None) for f in (base, hamiltonian)):
+        return None
     if isinstance(base, Quadratic | QuadraticNorm):
         form, fits = base.spectrum, (2,) if base.spectrum.vectors is not None else (1, 2)
     elif isinstance(base, Norm | HalfSquaredNorm):

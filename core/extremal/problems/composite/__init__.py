@@ -1,0 +1,1 @@
+"""Sums of a smooth function and two that have proxes."""

@@ -1,0 +1,191 @@
+"""How good a point x and multipliers y of h are for f(x) + g(x) + h(Ax).
+
+Write φ[x, v] = φ(x) + φ*(v) − ⟨x, v⟩ ≥ 0 for Fenchel's gap. Any u, v and y with u + v + A*y = 0
+give the duality gap f[x, u] + g[x, v] + h[Ax, y]. With u = ∇f(x), the v that is left may lie
+outside the domain of g*. Then either all three shrink until it fits, or f* takes the remainder r.
+Where neither is possible, r itself is the evidence.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from extremal.convex.frames import unwrap
+from extremal.convex.least_squares import LeastSquares
+from extremal.numerics.operators import inner, magnitude
+from extremal.problems.composite.terms import Term, Terms
+from extremal.protocols import Array
+
+ROUNDING = 1e-13
+"""The relative error in x and in a slope that is put down to rounding."""
+
+LONG = 1e3
+"""A step this many times the natural one moves a slope little, but into the conjugate's domain."""
+
+DECOMPOSED = 500
+"""The most columns of a least-squares matrix that are decomposed for the sake of a gap."""
+
+
+class Proof(NamedTuple):
+    """What a candidate shows."""
+
+    value: float
+    gap: float
+    """A bound on value − minimum, or infinity."""
+    violation: float
+    """How far Ax lies from the domain of h, relative to the terms of its worst row."""
+    certificate: float
+    y: Array
+    """The multipliers, moved into the domain of h*."""
+    v: Array
+    """A slope in the domain of g*, as near to −∇f(x) − A*y as may be."""
+
+
+def ratio(error: float, size: float) -> float:
+    """error/size, where no error is none at any size."""
+    return 0.0 if error <= 0 else error / size if size > 0 else math.inf
+
+
+def pairing(x: Array, v: Array) -> float:
+    """Σ|x_i·v_i|: the size of the terms of ⟨x, v⟩, in any units."""
+    return float(np.abs(x) @ np.abs(v))
+
+
+class Judge:
+    """Certifies candidates for one run. It uses no part that the user chose."""
+
+    def __init__(self, terms: Terms, tol: float) -> None:
+        self.terms, self.tol = terms, tol
+        self._last: tuple[Array, Array, Proof] | None = None
+
+    @cached_property
+    def units(self) -> Array:
+        """The natural unit of each variable."""
+        return 1 / np.sqrt(self.terms.metric)
+
+    @cached_property
+    def row_units(self) -> Array:
+        """That of each entry of Ax."""
+        return 1 / np.sqrt(self.terms.row_metric(self.terms.metric))
+
+    def prove(self, x: Array, y: Array) -> Proof:
+        """For flat x and y, which must not be changed afterwards."""
+        if self._last is None or self._last[0] is not x or self._last[1] is not y:
+            with np.errstate(all="ignore"):
+                self._last = x, y, self._prove(x, y)
+        return self._last[2]
+
+    def violation(self, x: Array, image: Array, z: Array) -> float:
+        """The largest distance of an entry of Ax from that of z, relative to the row's terms."""
+        if z is image or not (apart := np.abs(image - z)).any():
+            return 0.0
+        reach = np.abs(z) + self.row_units * np.abs(x / self.units).max()
+        return float(np.max(apart / reach, where=apart > 0, initial=0.0))
+
+    def _prove(self, x: Array, y: Array) -> Proof:
+        terms, (f, g, h) = self.terms, (self.terms.f, self.terms.g, self.terms.h)
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            return Proof(math.nan, math.inf, math.inf, math.inf, y, x)
+        image = terms.forward(x)
+        z = h.nearest(image) if h else image
+        points = (f, x), (g, x), (h, z)
+        values = [term.value(point) if term else 0.0 for term, point in points]
+        value, violation = sum(values), self.violation(x, image, z)
+        if not math.isfinite(value):
+            return Proof(value, math.inf, violation, math.inf, y, x)
+        height = max(value - terms.floor, 0.0)
+        size = min(sum(map(abs, values)), height)
+        if all(term.traits.indicator for term, _ in points if term):
+            return Proof(value, 0.0, violation, violation, 0 * y, 0 * x)
+
+        y, of_h = _fenchel(h, z, values[2], y)
+        price = pairing(y, image - z)
+        gradient, pull = f.gradient(x) if f else 0 * x, terms.adjoint(y)
+        slope = -gradient - pull
+        v, of_g, gap = self._gap(x, values, gradient, slope, of_h + price, height)
+        error, known = min(gap, height) + price * (height < gap), math.isfinite(gap)
+        certificate = ratio(error, size)
+        if certificate > self.tol:
+            noise = sum(_noise(*pair, own) for pair, own in zip(points, values, strict=True))
+            certificate = ratio(error - noise, size)
+            residual, settled = self._residual(x, (gradient, v, pull), size)
+            residual += ratio(of_g + of_h + price - noise, size)
+            if residual < certificate and (settled or not known):
+                certificate, error = residual, math.inf
+        return Proof(value, error, violation, max(certificate, violation), y, v)
+
+    def _gap(
+        self, x: Array, values: list[float], gradient: Array, slope: Array, rest: float, top: float
+    ) -> tuple[Array, float, float]:
+        """v, the gap of g with it, and the whole duality gap, of which h's share is `rest`."""
+        f, g = self.terms.f, self.terms.g
+        gauge = g.dual_gauge(slope) if g else None
+        v, of_g = _fenchel(g, x, values[1], slope, gauge)
+        if gauge is not None and gauge <= 1:
+            return v, of_g, of_g + rest
+        gap = math.inf
+        if g and gauge is not None:
+            # By convexity, shrinking its slope by θ turns a gap into at most θ·gap + (1 − θ)·height.
+            others = top - (values[1] - g.floor) if math.isfinite(top) else math.inf
+            gap = of_g + rest / gauge + (1 - 1 / gauge) * max(others, 0.0)
+        if f and (f.traits.finite_conjugate or (gauge is None and self._is_tall(f))):
+            u = gradient + slope - v
+            gap = min(gap, abs(values[0] + f.conjugate(u) - inner(x, u)) + of_g + rest)
+        return v, of_g, gap
+
+    def _is_tall(self, f: Term) -> bool:
+        """Whether f is least squares with a small matrix of full column rank."""
+        base = unwrap(f.function).base
+        if not (isinstance(base, LeastSquares) and f.traits.has_conjugate):
+            return False
+        rows, columns = base.A.shape
+        return columns <= min(rows, DECOMPOSED) and len(base.A.svd[1]) == columns
+
+    def _residual(self, x: Array, slopes: tuple[Array, ...], size: float) -> tuple[float, bool]:
+        """The sum of the slopes as a relative error, and whether it is down to rounding.
+
+        It is held against the slopes themselves, and what it could gain over the length of x is
+        held against the objective. All lengths are in the natural units.
+        """
+        f, units = self.terms.f, self.units
+        r = units * sum(slopes)
+        if not (length := magnitude(r)):
+            return 0.0, True
+        steepness, extent = max(magnitude(units * s) for s in slopes), magnitude(x / units)
+        curvature = magnitude(units * f.hessian_action(x, units * r / length)) if f else 0.0
+        excess = length - ROUNDING * (steepness + curvature * extent)
+        against_slopes = ratio(excess, steepness + math.sqrt(size * curvature))
+        return max(against_slopes, ratio(excess * extent, size)), excess <= 0
+
+
+def _fenchel(
+    term: Term | None, x: Array, value: float, slope: Array, gauge: float | None = None
+) -> tuple[Array, float]:
+    """A point v of the conjugate's domain near `slope`, and the gap of the term at x and v."""
+    if term is None:
+        return 0 * slope, 0.0
+    if term.traits.smooth and not term.traits.has_conjugate:
+        return term.gradient(x), 0.0
+    if gauge is not None or (gauge := term.dual_gauge(slope)) is not None:
+        v = slope / max(gauge, 1.0)
+        return v, abs(value + (0.0 if term.traits.homogeneous else term.conjugate(v)) - inner(x, v))
+    if not (square := inner(slope, slope)) and math.isfinite(term.floor):
+        return slope, value - term.floor
+    # A prox gives a point with its subgradient v, and so the conjugate at v without a formula.
+    step = LONG * (pairing(x, slope) or magnitude(x) * math.sqrt(square) or square) / (square or 1)
+    start = x + (step or 1.0) * slope
+    foot = term.prox(start, step or 1.0)
+    v = (start - foot) / (step or 1.0)
+    return v, abs(value - (0.0 if term.traits.indicator else term.value(foot)) - inner(v, x - foot))
+
+
+def _noise(term: Term | None, x: Array, value: float) -> float:
+    """How much the term changes when x does by rounding."""
+    if term is None or term.traits.indicator:
+        return 0.0
+    change = abs(term.value(x * (1 + ROUNDING * np.resize([1, -1, -1, 1, -1], len(x)))) - value)
+    return change if math.isfinite(change) else 0.0

@@ -1,0 +1,162 @@
+"""A composite problem as solvers and certificates see it: functions of flat vectors."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from extremal.convex import duality
+from extremal.convex.functions import Function
+from extremal.convex.hessians import Hessian
+from extremal.convex.kinks import Kinks
+from extremal.convex.lookup import VANISHING
+from extremal.convex.phases import keeping_phases
+from extremal.numerics.operators import Linear, magnitude
+from extremal.protocols import Array, Prox
+from extremal.registry.context import trusted_prox
+
+if TYPE_CHECKING:
+    from extremal.problems.composite.problem import Composite
+
+PROBED = 100
+"""The most variables whose curvatures are measured one by one, where f shows no Hessian."""
+
+SWEEPS = 8
+"""The passes that balance the rows and columns of A."""
+
+
+class Term:
+    """One function, of flat vectors that stand for arrays of `shape`."""
+
+    def __init__(self, function: Function, shape: tuple[int, ...], name: str) -> None:
+        self.function, self.name, self.traits = function, name, function.traits
+        self.size = math.prod(shape)
+        self._batch = (1, self.size) if function.space.ndim == 1 else (1, *shape)
+        self._ones = np.ones((1,) * len(self._batch))
+
+    def value(self, x: Array) -> float:
+        return float(self.function.value(x.reshape(self._batch))[0])
+
+    def conjugate(self, v: Array) -> float:
+        return float(self.function.conjugate(v.reshape(self._batch))[0])
+
+    def gradient(self, x: Array) -> Array:
+        return self.function.gradient(x.reshape(self._batch)).ravel()
+
+    def hessian_action(self, x: Array, direction: Array) -> Array:
+        points = x.reshape(self._batch), direction.reshape(self._batch)
+        return self.function.hessian_action(*points).ravel()
+
+    def hessian(self, x: Array | None = None) -> Hessian | None:
+        """That at x, or an upper bound on all; None if the function shows none."""
+        return Hessian.of(self.function, x)
+
+    def dual_gauge(self, v: Array) -> float | None:
+        """The least t for which the conjugate is finite at v/t, if it is known."""
+        return duality.dual_gauge(self.function, v.reshape(self._batch))
+
+    def prox(self, z: Array, step: float, part: Prox | None = None) -> Array:
+        """By `part`, or else by the prox that certificates trust."""
+        if part is not None and z.dtype.kind == "c" and self.traits.absolute:
+            part = keeping_phases(part)
+        return (part or self._trusted)(z.reshape(self._batch), step * self._ones).ravel()
+
+    def nearest(self, z: Array) -> Array:
+        """The projection on the function's domain."""
+        if self.traits.finite:
+            return z
+        return self.prox(z, 1.0 if self.traits.indicator else VANISHING)
+
+    @cached_property
+    def floor(self) -> float:
+        """A lower bound on the function, or −∞."""
+        return duality.floor(self.function, np.zeros(self._batch))
+
+    @cached_property
+    def _trusted(self) -> Prox:
+        return trusted_prox(self.function, self.name)
+
+
+class Terms:
+    """f, g, h and A on flat vectors. A lone h without A counts as g."""
+
+    def __init__(self, problem: Composite) -> None:
+        shape, image, self.is_complex = problem.layout
+        given = (problem.f, shape, "f"), (problem.g, shape, "g"), (problem.h, image, "h")
+        self.f, self.g, self.h = (f and Term(f, own, name) for f, own, name in given)
+        if self.g is None and problem.A is None:
+            self.g, self.h = self.h, None
+        self.A: Linear | None = problem.A
+        self.n, self.m = math.prod(shape), math.prod(image) if self.h else 0
+        self.columns = self.n // self.A.shape[1] if self.A else 1
+        """More than 1 where A maps each column of a matrix x."""
+        kind = complex if self.is_complex else float
+        self.x0, self.y0 = np.zeros(self.n, kind), np.zeros(self.m, kind)
+        if problem.x0 is not None:
+            self.x0 += problem.x0.ravel()
+        if problem.y0 is not None and self.h:
+            self.y0 += problem.y0.ravel()
+
+    def forward(self, x: Array) -> Array:
+        """Ax, which is empty if there is no h."""
+        if self.A is None:
+            return x[: self.m]
+        return self.A(x) if self.columns == 1 else self.A(x.reshape(-1, self.columns)).ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        """A*y."""
+        if self.A is None:
+            return y if self.m else np.zeros_like(self.x0)
+        if self.columns == 1:
+            return self.A.adjoint(y)
+        return self.A.adjoint(y.reshape(-1, self.columns)).ravel()
+
+    def kinks(self, term: Term | None) -> Kinks | None:
+        """The piecewise-linear form of g or h, if it has one. An absent g is zero."""
+        if self.is_complex:
+            return None
+        return Kinks.of(term and term.function, term.size if term else self.n)
+
+    @cached_property
+    def floor(self) -> float:
+        """A lower bound on the objective, or −∞."""
+        return sum(term.floor for term in (self.f, self.g, self.h) if term)
+
+    @cached_property
+    def metric(self) -> Array:
+        """For each variable, one over the square of its natural unit.
+
+        It is the curvature of f. Where f has none, it gives the column of A its fair share.
+        """
+        metric = self._curvatures()
+        flat = ~((metric > 0) & (metric < math.inf))
+        if flat.any():
+            metric = np.where(flat, 1.0 if flat.all() else np.median(metric[~flat]), metric)
+        for _ in range(SWEEPS if flat.any() and self.A and self.columns == 1 else 0):
+            assert self.A is not None
+            shares = self.A.squares(self.row_metric(metric)) / metric
+            if (known := shares[shares > 0 if flat.all() else ~flat & (shares > 0)]).size:
+                metric = np.where(flat & (shares > 0), metric * shares / known.mean(), metric)
+        return metric
+
+    def row_metric(self, metric: Array) -> Array:
+        """The same for each entry of Ax, given that of x: it makes the rows of A of length 1."""
+        if self.A is None:
+            return metric[: self.m]
+        units = (1 / metric).reshape(-1, self.columns).mean(axis=1)
+        squares = self.A.squares(units, of_rows=True)
+        return np.repeat(1 / np.where(squares > 0, squares, squares.max() or 1.0), self.columns)
+
+    def _curvatures(self) -> Array:
+        if self.f is None:
+            return np.zeros(self.n)
+        if (hessian := self.f.hessian()) is not None:
+            return hessian.diagonal(self.n)
+        if self.n <= PROBED:
+            axes = np.eye(self.n, dtype=self.x0.dtype)
+            return np.array([self.f.hessian_action(self.x0, e) @ e for e in axes]).real
+        way = np.random.default_rng(0).normal(size=self.n).astype(self.x0.dtype)
+        return np.full(self.n, magnitude(self.f.hessian_action(self.x0, way)) / magnitude(way))

@@ -1,0 +1,65 @@
+"""A small dense quadratic plus a function that is piecewise linear in each entry.
+
+On a *face*, each entry is held on a kink or a bound, or is free on one linear piece. There the
+problem is a linear system. Newton's step on a face is followed along a path that bends at the ends
+of the pieces, so many entries can reach a kink, or leave one, at once.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+import extremal as ex
+from extremal.kit.composite import Kinks
+
+RIDGE = 1e-13
+"""The share of each entry's own curvature that is added, so that dependent columns do no harm."""
+
+LENGTHS = np.linspace(0, 1, 8)
+"""The steps that are tried, from the first bend to the whole, evenly in their logarithms."""
+
+MOST_FACES = 50
+
+
+def minimise(
+    H: ex.Array, gradient: ex.Array, x: ex.Array, kinks: Kinks, metric: ex.Array, context: ex.Context
+) -> ex.Array:
+    """The minimiser y of ⟨gradient, y − x⟩ + ½(y − x)ᵀH(y − x) + kinks(y), or a point on the way.
+
+    H is overwritten. `metric` has a typical curvature for each entry, which H may lack.
+    """
+    H.flat[:: len(H) + 1] += RIDGE * len(H) * (metric + H.diagonal())
+    solved = False
+    for _ in range(MOST_FACES):
+        slope, held = kinks.steepest(x, gradient), kinks.holds(x)
+        if context.halted or (solved and not slope[held].any()):
+            break
+        step = _newton(H, slope, held)
+        if not step.any():
+            break
+        low, high = kinks.piece(x, -slope)
+        room = np.where(step != 0, (np.where(step > 0, high, low) - x) / step, np.inf)
+        if solved := room.min() >= 1:
+            new = np.minimum(np.maximum(x + step, low), high)
+        else:
+            lengths = max(room.min(), np.finfo(float).tiny) ** (1 - LENGTHS)[:, None]
+            trials = np.where(lengths >= room, np.where(step > 0, high, low), x + lengths * step)
+            moves = trials - x
+            new = trials[np.argmin(moves @ slope + np.vecdot(moves @ H, moves) / 2)]
+        x, gradient = new, gradient + H @ (new - x)
+    return x
+
+
+def _newton(H: ex.Array, slope: ex.Array, held: np.typing.NDArray[np.bool_]) -> ex.Array:
+    """The step on the face that frees each entry which both wants to leave its kink, and then does."""
+    free, step = np.flatnonzero(~held | (slope != 0)), np.zeros(len(slope))
+    while len(free):
+        block = H.take(free, axis=0).take(free, axis=1)
+        _, solution, failed = dposv(block.T, -slope[free], lower=True, overwrite_a=True)
+        if failed:
+            solution = -slope[free] / (len(free) * np.abs(H.diagonal()[free]))
+        back = held[free] & (solution * slope[free] >= 0)
+        if not back.any():
+            step[free] = solution
+            break
+        free = free[~back]
+    return step
