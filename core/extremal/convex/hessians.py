@@ -50,6 +50,12 @@ class Hessian(NamedTuple):
         """Whether `block` and `matrix` work."""
         return self.B is None or self.B.entries is not None
 
+    def times(self, v: Array) -> Array:
+        """The product with a vector."""
+        if self.B is not None:
+            return self.B.adjoint(self.weights * self.B(v))
+        return self.weights * (v if self.whole is None else self.whole @ v)
+
     def diagonal(self, n: int) -> Array:
         """The diagonal; for a matrix-free B, the norm in each place."""
         if self.B is not None:

@@ -57,6 +57,16 @@ class Kinks(NamedTuple):
         above = np.maximum(y, self.kink) - np.maximum(x, self.kink)
         return np.asarray(below @ self.left + above @ self.right)
 
+    def fenchel(self, x: Array, slope: Array) -> tuple[Array, float]:
+        """The v nearest to `slope` at which f* is finite, and f(x) + f*(v) − ⟨x, v⟩."""
+        v = np.where(self.lower > -math.inf, slope, np.maximum(slope, self.left))
+        v = np.where(self.upper < math.inf, v, np.minimum(v, self.right))
+        nearest = np.clip(self.kink, self.lower, self.upper)
+        best = np.where(v < self.left, self.lower, np.where(v > self.right, self.upper, nearest))
+        below = np.minimum(x, self.kink) - np.minimum(best, self.kink)
+        above = np.maximum(x, self.kink) - np.maximum(best, self.kink)
+        return v, abs(float(below @ (self.left - v) + above @ (self.right - v)))
+
     def steepest(self, x: Array, gradient: Array) -> Array:
         """The shortest subgradient at x of f plus a smooth function that has this gradient."""
         ahead = gradient + np.where(x < self.kink, self.left, self.right)

@@ -10,11 +10,17 @@ from extremal.basics import Array, inputs
 from extremal.errors import InputError
 
 EPSILON = float(np.finfo(float).eps)
-SHORT_AXIS = 8
+SHORT_AXIS, LONG_AXIS = 8, 100
+SAFE_SQUARE = 1e280
+"""A sum of squares between this and its inverse lost nothing to overflow or underflow."""
 
 
 def norm(x: Array, p: float = 2) -> Array:
     """‖x‖_p along the last axis, without overflow or underflow in the powers."""
+    if p == 2 and np.shape(x)[-1] >= LONG_AXIS and np.asarray(x).dtype == float:
+        squares = np.einsum("...i,...i", x, x)
+        if ((squares > 1 / SAFE_SQUARE) & (squares < SAFE_SQUARE)).all():
+            return np.asarray(np.sqrt(squares))
     # NumPy reduces a short axis ten times faster where it is the outermost in memory.
     magnitude = np.abs(x, order="F" if np.shape(x)[-1] < SHORT_AXIS else "K")
     result: Array = magnitude.sum(axis=-1) if p == 1 else magnitude.max(axis=-1)

@@ -58,6 +58,20 @@ class Cuts:
         cuts = self if len(self.values) < limit else self._compressed(center)
         return cuts._with(slice(None), new, 0.0, {new: 1.0})
 
+    def refilled(self, mixture: Mapping[Evaluation, float], center: ex.Array, limit: int) -> "Cuts":
+        """With these cuts too, which take all the weight. The lightest share one place if need be."""
+        ranked = sorted(mixture, key=mixture.__getitem__)
+        crowd = ranked[: len(ranked) - limit + 3] if len(ranked) > limit - 2 else []
+        cuts = attrs.evolve(self, weights=0 * self.weights)
+        if total := sum(mixture[cut] for cut in crowd):
+            source = {cut: mixture[cut] / total for cut in crowd}
+            shares, whole = np.array(list(source.values())), Cuts(*stacked(crowd), np.ones(0), ())
+            merged = Evaluation(center, float(shares @ whole.at(center)), shares @ whole.slopes)
+            cuts = cuts._with(slice(None), merged, total, source)
+        for cut in ranked[len(crowd) :]:
+            cuts = cuts._with(slice(None), cut, mixture[cut], {cut: 1.0})
+        return attrs.evolve(cuts, weights=cuts.weights / cuts.weights.sum())
+
     def is_crowded(self, limit: int) -> bool:
         """Whether one more cut forces two active ones to be aggregated."""
         return len(self.values) >= limit and bool(self.weights.min() > IDLE)
@@ -79,12 +93,15 @@ class Cuts:
         return _mix(self.sources, self.weights)
 
     def _compressed(self, center: ex.Array) -> "Cuts":
-        """Without the oldest inactive cut, or else with the two lightest made into one."""
+        """Without the oldest inactive cut, or else with the two oldest made into one.
+
+        Merging the lightest would keep stale cuts for ever, and reach a hundredth of the accuracy.
+        """
         everything = np.arange(len(self.values))
         idle = np.flatnonzero(self.weights <= IDLE)
         if len(idle):
             return self._rows(everything != idle[0])
-        pair = np.argsort(self.weights, kind="stable")[:2]
+        pair = np.arange(2)
         total = float(self.weights[pair].sum())
         shares = self.weights[pair] / total
         merged = Evaluation(
@@ -92,9 +109,9 @@ class Cuts:
         )
         mixed = _mix([self.sources[i] for i in pair], shares)
         source = {cut: share for cut, share in mixed.items() if share > NEGLIGIBLE}
-        return self._with(~np.isin(everything, pair), merged, total, source)
+        return self._with(slice(2, None), merged, total, source)._rows(everything[:-1] - 1)
 
-    def _rows(self, rows: slice | np.typing.NDArray[np.bool_]) -> "Cuts":
+    def _rows(self, rows: slice | np.typing.NDArray[np.bool_ | np.intp]) -> "Cuts":
         sources = tuple(self.sources[i] for i in np.arange(len(self.values))[rows])
         arrays = self.points, self.values, self.slopes, self.weights
         points, values, slopes, weights = (array[rows] for array in arrays)

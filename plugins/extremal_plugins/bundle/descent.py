@@ -1,5 +1,6 @@
 """The loop that the bundle methods for `Nonsmooth` share."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -10,9 +11,9 @@ import numpy as np
 import extremal as ex
 from extremal.kit import EPSILON, Iterate, drive, norm
 from extremal.kit.bundle import Proof
-from extremal_plugins.bundle.cuts import Cuts, Evaluation, stacked
+from extremal_plugins.bundle.cuts import IDLE, Cuts, Evaluation, stacked
 from extremal_plugins.bundle.master import Proximal
-from extremal_plugins.bundle.proximity import Proximity, Trial
+from extremal_plugins.bundle.proximity import Annealing, Proximity, Trial
 
 ESCAPE = 1e20
 """Descent to this many times the length of the start counts as unbounded."""
@@ -29,8 +30,17 @@ NOISE = 1e-13
 PROBE = 1 / 50
 """Where the rise of f is measured, as a share of the radius."""
 
-MERGES = 10
-"""Aggregations in a row of null steps, after which the step is halved."""
+COLD = 0.01
+"""The predicted decrease, in tolerances, at which a round of annealing ends."""
+
+SLIGHT = 1e-3
+"""The share of the predicted decrease that moves the centre, while the bundle aggregates."""
+
+RECENT = 50
+"""The iterations after an aggregation for which the bundle counts as too small."""
+
+SELDOM = 10
+"""Far from the tolerance, a bundle that aggregates is certified only once in this many steps."""
 
 UNPROVEN = 100
 """A slope that could add up to this many tolerances beyond the radius is followed up."""
@@ -56,10 +66,10 @@ class Descent:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
         tol: float,
-        max_cuts: int,
+        max_cuts: tuple[int, int],
         start: ex.Array,
     ) -> None:
-        self.problem, self.context, self.tol, self.max_cuts = problem, context, tol, max_cuts
+        self.problem, self.context, self.tol, self.annealing = problem, context, tol, Annealing(*max_cuts)
         self.project = None if problem.domain is None else context.projection(problem.domain)
         self.first = self._evaluate(start)
         self.center = self.best = self.steepest = self.probe = self.first
@@ -67,7 +77,7 @@ class Descent:
         self.length = float(norm(self.first.point)) or 1.0
         steepness = float(norm(self.first.slope))
         self.proximity = proximity(self.length, steepness if 0 < steepness < math.inf else 1.0)
-        self.size, self.floor, self.retreats, self.merges, self.detail = 0.0, 0.0, 0, 0, ""
+        self.size, self.floor, self.retreats, self.calm, self.detail = 0.0, 0.0, 0, RECENT, ""
 
     def run(self, max_iter: int) -> ex.NonsmoothResult:
         """Iterate, and state the proof in terms of the evaluations of f."""
@@ -111,8 +121,12 @@ class Descent:
         self.context.check_choices()
         status = self._fault(self.first, at_start=True)
         yield Iterate(self._state(self.cuts), self.first.value, math.inf, status=status)
-        record, waited = (math.inf, math.inf), 0
-        while waited < PATIENCE + 5 * len(self.cuts.values):
+        if self.problem.start is not None:
+            self._recall(self.problem.start)
+        record, waited, certificate = (math.inf, math.inf), 0, math.inf
+        for count in itertools.count():
+            if waited >= PATIENCE + 5 * len(self.cuts.values) and self.calm >= RECENT:
+                return
             model = self._model()
             answer = master(model)
             if not (np.isfinite(answer.x).all() and np.isfinite(answer.weights).all()):
@@ -122,12 +136,42 @@ class Descent:
                 continue
             self.cuts = attrs.evolve(self.cuts, weights=answer.weights)
             predicted = -float(model.model(answer.x).max())
-            state, certificate = self._certify(model, predicted)
+            if self.calm < RECENT and count % SELDOM:
+                state = self._state(self.cuts)
+            else:
+                state, certificate = self._certify(model, predicted)
             status = None if certificate <= self.tol else self._try(answer.x, predicted)
             yield Iterate(state, state.center.value, certificate, status=status)
+            if self.calm < RECENT and predicted <= COLD * self.tol * self.size:
+                if not self._reheat():
+                    return
+                waited = 0
             waited += 1
             if self.center.value < record[0] - NOISE * self.size or certificate < 0.99 * record[1]:
                 record, waited = (self.center.value, min(certificate, record[1])), 0
+
+    def _recall(self, start: ex.NonsmoothResult) -> None:
+        """Fill the bundle with this f's cuts at the points of an earlier proof."""
+        mixture: dict[Evaluation, float] = {}
+        for point, weight in zip(start.points, start.weights.tolist(), strict=True):
+            if weight > IDLE and np.isfinite(point).all() and not self.context.halted:
+                cut = self._evaluate(point)
+                if math.isfinite(cut.value) and np.isfinite(cut.slope).all():
+                    mixture[cut] = weight
+        if mixture:
+            if len(mixture) + 2 <= self.annealing.most:
+                self.annealing.room = max(self.annealing.room, len(mixture) + 2)
+            self.cuts = self.cuts.refilled(mixture, self.center.point, self.annealing.room)
+            self.steepest = max(self.steepest, *mixture, key=lambda cut: float(norm(cut.slope)))
+
+    def _reheat(self) -> bool:
+        """Start another round with longer steps, unless that is of no use."""
+        size = self.annealing.reheat(self.proximity.size, self.center.value, self.tol * self.size)
+        if size is None:
+            self.detail = f"{self.annealing.most} cuts are too few to prove the tolerance"
+            return False
+        self.proximity.size, self.calm = size, RECENT
+        return True
 
     def _model(self) -> ex.BundleMaster:
         x, cuts = self.center.point, self.cuts
@@ -158,22 +202,23 @@ class Descent:
         if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
             self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
             return ex.Status.NOT_CONVEX
-        crowded = self.cuts.is_crowded(self.max_cuts)
-        self.merges += crowded
-        self.cuts = self.cuts.add(new, center.point, self.max_cuts)
+        crowded = self.cuts.is_crowded(self.annealing.room)
+        self.calm = 0 if crowded else self.calm + 1
+        self.cuts = self.cuts.add(new, center.point, self.annealing.room)
         self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))
         if predicted <= NOISE * self.size:
             # Values no longer tell points apart. Wider steps find cuts that surround the centre.
             if not crowded:
                 self.floor = proximity.size = min(proximity.size * 4, self._widest())
             self.center = new if rise <= 0 else center
+        elif self.calm < RECENT:
+            serious = -rise >= SLIGHT * predicted
+            self.center, self.floor = new if serious else center, 0.0
+            proximity.size = self.annealing.cool(proximity.size, center.value, serious)
         elif proximity.accepts(
             Trial(-rise / predicted, (float(new.slope @ move) - rise) / predicted, length)
         ):
-            self.center, self.floor, self.merges = new, self.floor / 2, 0
-        elif self.merges >= MERGES:
-            # An aggregated model is poor, and short null steps improve it faster.
-            proximity.size, self.merges = proximity.size / 2, 0
+            self.center, self.floor = new, self.floor / 2
         proximity.size = max(min(proximity.size, self._widest()), self.floor)
         return None
 

@@ -13,7 +13,7 @@ from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
 from extremal_plugins.bundle.units import minimise
 
-MOST_CUTS = 300
+FIRST_CUTS, MOST_CUTS = 20, 300
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -22,7 +22,8 @@ class _Bundle:
     """The gap to prove, relative to the size of f."""
     max_iter: Count = 10_000
     max_cuts: Annotated[int, partial(inputs.integer, low=2)] | None = None
-    """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300."""
+    """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300;
+    if that is too few, it starts with 20, which are far cheaper, and grows when they are spent."""
 
     def _solve(
         self,
@@ -30,7 +31,8 @@ class _Bundle:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
     ) -> ex.NonsmoothResult:
-        max_cuts = self.max_cuts or min(2 * problem.x0.size + 20, MOST_CUTS)
+        ample = self.max_cuts or 2 * problem.x0.size + 20
+        max_cuts = (ample, ample) if self.max_cuts or ample <= MOST_CUTS else (FIRST_CUTS, MOST_CUTS)
 
         def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
             return Descent(task, context, proximity, self.tol, max_cuts, start)

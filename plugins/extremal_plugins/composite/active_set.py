@@ -34,6 +34,7 @@ FIRST_PENALTY, STIFFENING, STIFFEST = 1e2, 10.0, 1e6
 INNER = 1e-4
 """The fall in the slope, after which the multipliers are updated."""
 
+ROUNDING = 1e-11
 SEARCH_STEPS = 60
 
 
@@ -96,26 +97,30 @@ class _Newton:
     def steps(self, x: ex.Array) -> Iterator[Candidate]:
         terms, stiffness, goal, previous = self.terms, FIRST_PENALTY, None, math.inf
         image, gradient = terms.forward(x), self.gradient(x)
-        balance = self._balance(x, image, gradient) if self.h else 1.0
+        balance = first = self._balance(x, image, gradient) if self.h else 1.0
         self.penalty = stiffness * balance
         point = self._point(x, image, gradient)
         total, slope, size = self._slopes(point)
         for count in range(1, np.iinfo(int).max):
             goal = INNER * size if goal is None else goal
-            point = self._step(point, total, slope)
+            last, point = point, self._step(point, total, slope)
             total, slope, reached = self._slopes(point)
-            # Where the slope stops falling on one face, it is down to rounding.
-            settled = reached <= goal or (self.stayed and reached > size / 2)
+            settled = reached <= goal or (reached > size / 2 and self._is_stuck(last, point))
             size = reached
             yield Candidate(point.x, point.y, due=settled or count % 10 == 0)
             if settled and self.h:
                 moved = magnitude((point.y - self.multipliers) / np.sqrt(self.rows)) / self.penalty
                 if moved > previous / 100:
                     stiffness = min(stiffness * STIFFENING, STIFFEST)
-                balance = self._balance(*point[:3], point.y) if count > 50 else balance
+                if count > 50:
+                    balance = min(self._balance(*point[:3], point.y), STIFFEST * first)
                 self.multipliers, self.penalty, previous = point.y, stiffness * balance, moved
                 point, goal = self._point(*point[:3]), None
                 total, slope, size = self._slopes(point)
+
+    def _is_stuck(self, last: _Point, point: _Point) -> bool:
+        moved = magnitude((point.x - last.x) / self.units)
+        return moved <= ROUNDING * magnitude(point.x / self.units)
 
     def _balance(
         self, x: ex.Array, image: ex.Array, gradient: ex.Array, y: ex.Array | None = None
@@ -167,8 +172,6 @@ class _Newton:
         metric = terms.metric[index] * (self.penalty if self.h else 1.0)
         x[index] = faces.minimise(H, total[index], start, own, metric, self.context)
         end = self._point(x, terms.forward(x), self.gradient(x))
-        self.stayed = np.array_equal(held, self.g.holds(x))
-        self.stayed &= np.array_equal(end.weights != 0, np.asarray(point.weights) != 0)
         if not terms.h and (not terms.f or terms.f.traits.quadratic):
             return end
         rise = float(own.change(start, x[index]))

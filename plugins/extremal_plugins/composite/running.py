@@ -47,26 +47,33 @@ class Solver:
         judge = Judge(terms, self.tol)
         with np.errstate(all="ignore"):
             start = Candidate(terms.g.nearest(terms.x0) if terms.g else terms.x0, terms.y0)
-            candidates = method(terms, start.x)
-            context.check_choices()
-            iterates = self._certified(judge, start, candidates, context)
+            judge.move_to(start.x, start.y)
+            iterates = self._certified(judge, start, method, context)
             run = drive(iterates, context, tol=self.tol, max_iter=self.max_iter)
         x, y, _, ray = run.best.state
         result = problem.answer(x, y, tol=self.tol, otherwise=run.status, ray=ray, judge=judge)
         return attrs.evolve(result, iterations=run.iterations, history=run.history)
 
     def _certified(
-        self, judge: Judge, last: Candidate, candidates: Iterator[Candidate], context: ex.Context
+        self, judge: Judge, last: Candidate, method: Method, context: ex.Context
     ) -> Iterator[Iterate[Candidate]]:
         """A proof costs a few iterations, so they thin out as the run goes on."""
+        candidates = method(judge.terms, last.x)
+        context.check_choices()
         yield (best := _iterate(judge, last, 0))
         due, waited, longest, lowest = 1, 0, magnitude(last.x), best.value
-        for count, new in enumerate(candidates, 1):
+        count = measured = 0
+        while (new := next(candidates, None)) is not None:
+            count += 1
             wanted = count >= due if new.due is None else new.due
             if not (wanted or count >= self.max_iter or context.halted):
                 continue
             due, longest = count + 5 + 2 * math.isqrt(count), max(longest, magnitude(new.x))
             iterate = _iterate(judge, new, count)
+            if iterate.certificate <= self.tol or count > 2 * measured:
+                measured = count
+                if judge.move_to(new.x, new.y):
+                    iterate, candidates = _iterate(judge, new, count), method(judge.terms, new.x)
             if iterate.certificate > self.tol and magnitude(new.x) < VANISHED * longest:
                 origin = _iterate(judge, new._replace(x=0 * new.x), count)
                 iterate = origin if origin.certificate <= self.tol else iterate

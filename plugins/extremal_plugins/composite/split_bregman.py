@@ -4,7 +4,8 @@ Each term φ that needs a prox gets a copy z of its argument Kx, where K is A or
 
     z = prox_{φ/ρ}(s),   x = argmin f(x) + Σ ρ/2·‖Kx − (2z − s)‖²,   s⁺ = s + α(Kx − z).
 
-The multipliers are ρ(s − z). An f that is not quadratic gets a copy too.
+The multipliers are ρ(s − z). An f that is not quadratic gives way to the parabola above it at the
+last x, if its curvature has a known bound, and else gets a copy too.
 """
 
 import attrs
@@ -41,27 +42,27 @@ class _Steps:
 
     def __init__(self, terms: Terms, x: ex.Array, context: ex.Context) -> None:
         f, g, metric = terms.f, terms.g, terms.metric
-        quadratic = f if f and f.traits.quadratic else None
+        modelled = f if f and (f.traits.quadratic or f.hessian()) else None
         self.terms, self.x, self.penalty = terms, x, 1.0
         self.of_h = ScaledProx(terms, terms.h, terms.row_metric(metric), context)
         # Two proxes of x alone take turns, and need no linear system.
         direct = g and terms.h and f is None and terms.A is None
         self.inner = ScaledProx(terms, g, metric, context) if direct else None
-        copied = [] if direct else [term for term in (g, None if quadratic else f) if term]
+        copied = [] if direct else [term for term in (g, None if modelled else f) if term]
         self.proxes = [self.of_h, *(ScaledProx(terms, term, metric, context) for term in copied)]
         self.roots = [np.sqrt(prox.metric) for prox in self.proxes]
         ends = terms.m + terms.n * np.arange(len(self.proxes))
         self.blocks = list(map(slice, [0, *ends], ends))
         self.z = [terms.forward(x), *[x] * len(copied)]
         self.y = [terms.y0, *[0 * x] * len(copied)]
-        if quadratic:
-            gradient = gradient_of(terms, context)
-            if copied:
-                self.y[1] = -gradient(x) - terms.adjoint(terms.y0) if terms.x0.any() else 0 * x
-        self.offset = -gradient(0 * x) if quadratic else 0 * x
+        self.gradient = gradient_of(terms, context) if modelled else np.zeros_like
+        if g and modelled and x.any():  # A warm start is a fixed point only with its multipliers.
+            self.y[1] = -self.gradient(x) - terms.adjoint(terms.y0)
+        self.exact = not modelled or modelled.traits.quadratic
+        self.offset = -self.gradient(0 * x)
         self.anchor = (0.0 if copied else ANCHOR) * metric
         diagonal = self.anchor + sum(prox.metric for prox in self.proxes[1:])
-        self.system = None if direct else System(terms, quadratic, diagonal, self.of_h.metric, context)
+        self.system = None if direct else System(terms, modelled, diagonal, self.of_h.metric, context)
 
     def restart(self, penalty: float) -> ex.Array:
         self.penalty, self.solve = penalty, self.system and self.system.solver(penalty)
@@ -84,6 +85,8 @@ class _Steps:
             assert self.inner is not None
             self.x = self.inner(pulls[0] / (penalty * self.of_h.metric), 1 / penalty)
         else:
+            if self.system and not self.exact:
+                self.offset = self.system.curve(self.x) - self.gradient(self.x)
             copies = sum(pulls[1:]) if pulls[1:] else penalty * self.anchor * self.x
             self.x = self.solve(self.offset + terms.adjoint(pulls[0]) + copies, self.x)
         following = np.empty_like(state)

@@ -40,6 +40,7 @@ class System:
         self, terms: Terms, f: Term | None, D: ex.Array, R: ex.Array | float, context: ex.Context
     ) -> None:
         self.terms, self.f, self.D, self.R, self.context = terms, f, D, R, context
+        self.form = f.hessian() if f else Hessian(0.0)
         self.matrices = self._assembled()
         context.note("linear system", "factorised" if self.matrices else "conjugate gradients")
 
@@ -57,7 +58,10 @@ class System:
         lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
         return lambda right, guess: np.asarray(lu.solve(right))
 
-    def _curve(self, v: ex.Array) -> ex.Array:
+    def curve(self, v: ex.Array) -> ex.Array:
+        """Hv, where H is the Hessian of a quadratic f, or else a bound on it."""
+        if self.form is not None:
+            return self.form.times(v)
         return self.f.hessian_action(v, v) if self.f else 0 * v
 
     def _couple(self, v: ex.Array) -> ex.Array:
@@ -65,12 +69,12 @@ class System:
 
     def _assembled(self) -> tuple[Matrix, Matrix] | None:
         terms, n = self.terms, self.terms.n
-        forms = [self.f.hessian() if self.f else Hessian(0.0)]
+        forms = [self.form]
         forms.append(Hessian(self.R if terms.h else 0.0, terms.A) if terms.columns == 1 else None)
         usable = [form for form in forms if form and form.has_entries and _is_light(form, n)]
         if len(usable) < len(forms):
             axes = np.eye(n if n <= PROBED else 0, dtype=terms.x0.dtype)
-            H, K = (np.array(list(map(apply, axes))).T for apply in (self._curve, self._couple))
+            H, K = (np.array(list(map(apply, axes))).T for apply in (self.curve, self._couple))
             return (H, K) if len(axes) else None
         curvature, coupling = usable[0].matrix(n), usable[1].matrix(n) + Hessian(self.D).matrix(n)
         total: Matrix = abs(curvature) + abs(coupling)
@@ -80,7 +84,7 @@ class System:
 
     def _conjugate_gradients(self, penalty: float, right: ex.Array, x: ex.Array) -> ex.Array:
         def apply(v: ex.Array) -> ex.Array:
-            return self._curve(v) + penalty * self._couple(v)
+            return self.curve(v) + penalty * self._couple(v)
 
         metric, residual = self.terms.metric, right - apply(x)
         search = residual / metric

@@ -60,11 +60,14 @@ class Nonsmooth(Summarised):
     """Minimise a convex function from `x0`, an array of any shape, over `domain` if one is given.
 
     `f(x)` returns the value and one subgradient. It is called at points of the domain only.
+    `start` is the result of the same or a similar problem. Its cuts are evaluated anew with this
+    f, and fill the first bundle; give its `x` as `x0` too.
     """
 
     f: Callable[[Array], tuple[float, ArrayLike]]
     x0: Array
     domain: ConvexSet | None
+    start: NonsmoothResult | None = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -72,14 +75,17 @@ class Nonsmooth(Summarised):
         x0: ArrayLike,
         *,
         domain: ConvexSet | None = None,
+        start: NonsmoothResult | None = None,
     ) -> None:
         inputs.function(f, "f")
-        start = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
-        if not start.size:
+        point = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
+        if not point.size:
             raise InputError("x0 must not be empty")
         if domain is not None:
-            inputs.instance(domain, ConvexSet, "domain").space.check(start.shape, "x0")
-        self.__attrs_init__(cast(Callable[[Array], tuple[float, ArrayLike]], f), start, domain)
+            inputs.instance(domain, ConvexSet, "domain").space.check(point.shape, "x0")
+        if start is not None:
+            inputs.shaped_as(inputs.instance(start, NonsmoothResult, "start").x, point.shape, "start")
+        self.__attrs_init__(cast(Callable[[Array], tuple[float, ArrayLike]], f), point, domain, start)
 
     result_type = NonsmoothResult
 

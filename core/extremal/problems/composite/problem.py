@@ -118,7 +118,9 @@ class Composite(Summarised):
         INFEASIBLE or UNBOUNDED as `otherwise` stands only if `ray` proves it. The `judge` of the
         run, if it has one, spares repeating its last proof.
         """
-        judge = judge or Judge(Terms(self), tol)
+        if judge is None:
+            judge = Judge(Terms(self), tol)
+            judge.move_to(x, y)
         y = y if judge.terms.h else y[:0] if len(y) else y
         proof, image = judge.prove(x, y), self.layout.image if self.h else (0,)
         value, gap, certificate = proof.value, proof.gap, proof.certificate

@@ -86,6 +86,18 @@ class Judge:
         reach = np.abs(z) + self.row_units * np.abs(x / self.units).max()
         return float(np.max(apart / reach, where=apart > 0, initial=0.0))
 
+    def steepness(self, slopes: tuple[Array, ...], y: Array) -> float:
+        """The longest of some slopes, or of the terms that A*y sums, in the natural units."""
+        return max(magnitude(self.row_units * y), *(magnitude(self.units * s) for s in slopes))
+
+    def move_to(self, x: Array, y: Array) -> bool:
+        """Take the units from the curvatures at x, and say whether that changed them."""
+        if moved := bool(np.isfinite(x).all()) and self.terms.move_to(x, y):
+            self._last = None
+            vars(self).pop("units", None)
+            vars(self).pop("row_units", None)
+        return moved
+
     def _prove(self, x: Array, y: Array) -> Proof:
         terms, (f, g, h) = self.terms, (self.terms.f, self.terms.g, self.terms.h)
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
@@ -112,7 +124,7 @@ class Judge:
         if certificate > self.tol:
             noise = sum(_noise(*pair, own) for pair, own in zip(points, values, strict=True))
             certificate = ratio(error - noise, size)
-            residual, settled = self._residual(x, (gradient, v, pull), size)
+            residual, settled = self._residual(x, (gradient, v, pull), y, size)
             residual += ratio(of_g + of_h + price - noise, size)
             if residual < certificate and (settled or not known):
                 certificate, error = residual, math.inf
@@ -145,7 +157,7 @@ class Judge:
         rows, columns = base.A.shape
         return columns <= min(rows, DECOMPOSED) and len(base.A.svd[1]) == columns
 
-    def _residual(self, x: Array, slopes: tuple[Array, ...], size: float) -> tuple[float, bool]:
+    def _residual(self, x: Array, slopes: tuple[Array, ...], y: Array, size: float) -> tuple[float, bool]:
         """The sum of the slopes as a relative error, and whether it is down to rounding.
 
         It is held against the slopes themselves, and what it could gain over the length of x is
@@ -155,7 +167,7 @@ class Judge:
         r = units * sum(slopes)
         if not (length := magnitude(r)):
             return 0.0, True
-        steepness, extent = max(magnitude(units * s) for s in slopes), magnitude(x / units)
+        steepness, extent = self.steepness(slopes, y), magnitude(x / units)
         curvature = magnitude(units * f.hessian_action(x, units * r / length)) if f else 0.0
         excess = length - ROUNDING * (steepness + curvature * extent)
         against_slopes = ratio(excess, steepness + math.sqrt(size * curvature))
@@ -173,6 +185,8 @@ def _fenchel(
     if gauge is not None or (gauge := term.dual_gauge(slope)) is not None:
         v = slope / max(gauge, 1.0)
         return v, abs(value + (0.0 if term.traits.homogeneous else term.conjugate(v)) - inner(x, v))
+    if term.kinks is not None:
+        return term.kinks.fenchel(x, slope)
     if not (square := inner(slope, slope)) and math.isfinite(term.floor):
         return slope, value - term.floor
     # A prox gives a point with its subgradient v, and so the conjugate at v without a formula.

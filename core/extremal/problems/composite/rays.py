@@ -32,7 +32,7 @@ def separation(judge: Judge, x: Array, y: Array) -> Array | None:
     if terms.h is None or terms.h.traits.finite or not 0 < magnitude(y) < math.inf:
         return None
     image = terms.forward(x)
-    distant = image + y * (1e3 * magnitude(image - terms.h.nearest(image)) / magnitude(y))
+    distant = image + y * (10 * FAR * magnitude(image - terms.h.nearest(image)) / magnitude(y))
     z = terms.h.nearest(distant)
     if not (y := distant - z).any():
         return None
@@ -65,8 +65,8 @@ def recession(judge: Judge, x: Array, y: Array, way: Array) -> Array | None:
     proof, way = judge.prove(x, y), way / magnitude(way)
     if not proof.violation <= judge.tol:
         return None
-    slopes = proof.v, terms.adjoint(proof.y), terms.f.gradient(x) if terms.f else 0 * x
-    least = CLEAR * max(magnitude(judge.units * s) for s in slopes) * magnitude(way / judge.units)
+    slopes = proof.v, terms.f.gradient(x) if terms.f else 0 * x
+    least = CLEAR * judge.steepness(slopes, proof.y) * magnitude(way / judge.units)
     value, size = proof.value, max(data_size(judge), magnitude(x) / DISTANCES[1])
     for distance in DISTANCES:
         point = x + distance * size * way

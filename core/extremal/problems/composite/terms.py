@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 PROBED = 100
 """The most variables whose curvatures are measured one by one, where f shows no Hessian."""
 
+CHANGED = 30.0
+"""The factor by which a curvature must change, for the units to follow it."""
+
 SWEEPS = 8
 """The passes that balance the rows and columns of A."""
 
@@ -31,7 +34,8 @@ SWEEPS = 8
 class Term:
     """One function, of flat vectors that stand for arrays of `shape`."""
 
-    def __init__(self, function: Function, shape: tuple[int, ...], name: str) -> None:
+    def __init__(self, function: Function, shape: tuple[int, ...], name: str, real: bool) -> None:
+        self._real = real
         self.function, self.name, self.traits = function, name, function.traits
         self.size = math.prod(shape)
         self._batch = (1, self.size) if function.space.ndim == 1 else (1, *shape)
@@ -76,6 +80,11 @@ class Term:
         return duality.floor(self.function, np.zeros(self._batch))
 
     @cached_property
+    def kinks(self) -> Kinks | None:
+        """Its form, if it is piecewise linear in each entry."""
+        return Kinks.of(self.function, self.size) if self._real else None
+
+    @cached_property
     def _trusted(self) -> Prox:
         return trusted_prox(self.function, self.name)
 
@@ -86,7 +95,7 @@ class Terms:
     def __init__(self, problem: Composite) -> None:
         shape, image, self.is_complex = problem.layout
         given = (problem.f, shape, "f"), (problem.g, shape, "g"), (problem.h, image, "h")
-        self.f, self.g, self.h = (f and Term(f, own, name) for f, own, name in given)
+        self.f, self.g, self.h = (f and Term(f, own, name, not self.is_complex) for f, own, name in given)
         if self.g is None and problem.A is None:
             self.g, self.h = self.h, None
         self.A: Linear | None = problem.A
@@ -116,9 +125,19 @@ class Terms:
 
     def kinks(self, term: Term | None) -> Kinks | None:
         """The piecewise-linear form of g or h, if it has one. An absent g is zero."""
-        if self.is_complex:
-            return None
-        return Kinks.of(term and term.function, term.size if term else self.n)
+        return term.kinks if term else None if self.is_complex else Kinks.of(None, self.n)
+
+    def move_to(self, x: Array, y: Array) -> bool:
+        """Make this the start, if f has quite other curvatures here; and say whether it has."""
+        if self.f is None or self.f.traits.quadratic or self.f.hessian():
+            return False
+        old, start, self.x0 = self.metric, self.x0, x
+        change = np.abs(np.log((new := self._measure()) / old)).max()
+        if moved := bool(change > math.log(CHANGED)):
+            self.metric, self.y0 = new, y
+        else:
+            self.x0 = start
+        return moved
 
     @cached_property
     def floor(self) -> float:
@@ -131,6 +150,9 @@ class Terms:
 
         It is the curvature of f. Where f has none, it gives the column of A its fair share.
         """
+        return self._measure()
+
+    def _measure(self) -> Array:
         metric = self._curvatures()
         flat = ~((metric > 0) & (metric < math.inf))
         if flat.any():
@@ -157,6 +179,10 @@ class Terms:
             return hessian.diagonal(self.n)
         if self.n <= PROBED:
             axes = np.eye(self.n, dtype=self.x0.dtype)
-            return np.array([self.f.hessian_action(self.x0, e) @ e for e in axes]).real
+            own = np.array([self.f.hessian_action(self.x0, e) @ e for e in axes]).real
+            if self.f.traits.quadratic:
+                return own
+            # On a flat stretch, Newton's step would lead far beyond where its curvature holds.
+            return np.maximum(own, np.abs(self.f.gradient(self.x0)) / (magnitude(self.x0) or np.inf))
         way = np.random.default_rng(0).normal(size=self.n).astype(self.x0.dtype)
         return np.full(self.n, magnitude(self.f.hessian_action(self.x0, way)) / magnitude(way))

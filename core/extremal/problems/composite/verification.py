@@ -44,6 +44,7 @@ def of_composite(problem: Composite, result: CompositeResult, tol: float) -> Ite
         return
     with np.errstate(all="ignore"):
         point = _Point(Terms(problem), result.x.ravel() + 0.0)
+        point.terms.move_to(point.x, point.terms.y0)
         proven = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         found = list(_of_ray(point, result, tol) if proven else _of_minimum(point, result, tol))
     yield from found
@@ -161,7 +162,7 @@ def _dual_objective(point: _Point, gradient: Array, y: Array, allowed: float) ->
         if share < 1:
             others = share * others - (1 - share) * sum(term.floor for term in (f, h) if term)
         best = max(best, -g.conjugate(share * slope) - others)
-    for v, of_g in _slopes(g, x, slope) if f and f.traits.has_conjugate else ():
+    for v, of_g in _slopes(terms, x, slope) if f and f.traits.has_conjugate else ():
         if f and point.value - best > allowed:
             best = max(best, -f.conjugate(-v - pull) - of_g - of_h)
     return best
@@ -179,18 +180,20 @@ def _share(g: Term, slope: Array) -> float:
     return 1 - high
 
 
-def _slopes(g: Term | None, x: Array, slope: Array) -> Iterator[tuple[Array, float]]:
+def _slopes(terms: Terms, x: Array, slope: Array) -> Iterator[tuple[Array, float]]:
     """Points of the domain of g* near `slope`, each with g* there."""
-    if g is None:
+    if (g := terms.g) is None:
         yield 0 * x, 0.0
         return
     if g.traits.has_conjugate:
         v = _share(g, slope) * slope
         yield v, g.conjugate(v)
     for factor in 10.0 ** np.arange(5, -13, -2):
-        step = factor * (length(x) or 1.0) / (length(slope) or 1.0)
-        foot = g.prox(x + step * slope, step)
-        v = (x + step * slope - foot) / step
+        units = terms.metric**-0.5 if g.kinks else np.ones(1)
+        step = factor * (length(x / units) or 1.0) / (length(slope * units) or 1.0) * units**2
+        start = x + step * slope
+        foot = g.kinks.prox(start, step) if g.kinks else g.prox(start, step.item())
+        v = (start - foot) / step
         yield v, inner(foot, v) - g.value(foot)
 
 
@@ -200,7 +203,9 @@ def _residual(point: _Point, gradient: Array, y: Array, size: float) -> float:
     pull, extent = terms.adjoint(y), length(x / units)
     slope, errors = -gradient - pull, [math.inf]
     steepness = max(length(units * gradient), length(units * pull))
-    for v, of_g in _slopes(terms.g, x, slope):
+    if terms.h:
+        steepness = max(steepness, length(y / np.sqrt(terms.row_metric(terms.metric))))
+    for v, of_g in _slopes(terms, x, slope):
         r = units * (slope - v)
         way = units * r / (length(r) or 1.0)
         curvature = length(units * terms.f.hessian_action(x, way)) if terms.f else 0.0
@@ -229,11 +234,11 @@ def _fall(point: _Point, slope: Array, y: Array) -> float:
 def _of_ray(point: _Point, result: CompositeResult, tol: float) -> Iterator[Evidence]:
     terms, infeasible = point.terms, result.status is Status.INFEASIBLE
     bound, entries = (math.inf, terms.m) if infeasible else (-math.inf, terms.n)
-    stated = result.value == bound and result.gap == math.inf and not result.y.any()
-    yield Evidence("errors in the value, the gap and the multipliers", not stated, 0)
+    stated = result.value == bound and result.gap == result.certificate == math.inf
+    yield Evidence("errors in the value, the gap and y", not stated or result.y.any(), 0)
     yield Evidence("terms that are not finite at the point", not math.isfinite(point.value), 0)
-    if result.ray is None or result.ray.size != entries or not 0 < length(result.ray) < math.inf:
-        yield Evidence("missing rays", 1, 0)
+    if result.ray is None or result.ray.size != entries or not abs(length(result.ray) - 1) < JITTER:
+        yield Evidence("rays that are missing, or not of length 1", 1, 0)
     elif infeasible:
         overlaps = sum(not margin > 0 for margin in _margins(point, result.ray.ravel()))
         yield Evidence("distant points that the ray does not separate", overlaps, 0)
