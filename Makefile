@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-FAMILIES ?= hopf feedback maxplus pulses conic reach study
+FAMILIES ?= hopf feedback maxplus pulses conic composite reach study
 BIN := $(VENV)/bin
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 

@@ -23,17 +23,24 @@ class _Derivatives:
         return self.problem.objective(x)
 
     def gradient(self, x: ex.Array) -> ex.Array:
-        return self.problem.derivative(x)
+        if self.problem.has_gradient:
+            return self.problem.derivative(x)
+        h, axes = 1e-3 * self._size(x), np.eye(x.size).reshape(-1, *x.shape)
+        rises = [[self.value(x + k * e) - self.value(x - k * e) for e in axes] for k in (h, 2 * h)]
+        return np.reshape(np.array([8, -1]) @ rises / (12 * h), x.shape)
+
+    def _size(self, x: ex.Array) -> float:
+        return float(np.linalg.norm(x) + np.linalg.norm(self.problem.x0)) or 1.0
 
     def hessian_action(self, x: ex.Array, direction: ex.Array) -> ex.Array:
-        size = float(np.linalg.norm(x) + np.linalg.norm(self.problem.x0)) or 1.0
-        h = 1e-6 * size / float(np.linalg.norm(direction) or 1)
+        share = 1e-6 if self.problem.has_gradient else 1e-4
+        h = share * self._size(x) / float(np.linalg.norm(direction) or 1)
         return (self.gradient(x + h * direction) - self.gradient(x - h * direction)) / (2 * h)
 
 
 @attrs.frozen
 class Oracle:
-    """The given value and gradient, and a central difference of that gradient."""
+    """The given value and gradient, and central differences for what is not given."""
 
     def bind(self, problem: ex.Smooth, context: ex.Context) -> ex.Oracle:
         return _Derivatives(problem)

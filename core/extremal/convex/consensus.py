@@ -31,13 +31,18 @@ class Consensus(NamedTuple):
 
 
 def agree(
-    projections: Sequence[Projection], pull: Array, weight: float, tol: float, max_iter: int
+    projections: Sequence[Projection],
+    pull: Array,
+    weight: float,
+    tol: float,
+    max_iter: int,
+    least_size: float = 0.0,
 ) -> Consensus:
     """Rows of `pull` are flat points. Each ends by itself, so it does not depend on the others."""
     x = weight * pull
     for project in [*projections, *projections]:
         x = project(x)
-    size = norm(x) + sum(norm(project(0 * x)) for project in projections)
+    size = least_size + norm(x) + sum(norm(project(0 * x)) for project in projections)
     size = np.where(size > 0, size, norm(pull) if weight else 1.0)
     penalty = weight + relative(norm(pull - weight * x), size)[:, None]
     penalty[penalty == 0] = 1.0

@@ -19,7 +19,7 @@ from extremal.errors import ExtremalError, InputError
 from extremal.numerics.linalg import norm
 from extremal.protocols import Array, Projection
 
-SUPPORT_TOLERANCE, SUPPORT_ITERATIONS = 1e-12, 20_000
+TOLERANCE, ITERATIONS = 1e-12, 20_000
 LISTED = 100
 """The largest dimension in which polyhedral sets are merged into one dense polyhedron."""
 
@@ -61,6 +61,12 @@ class Intersection(ConvexSet):
     def bounded(self) -> bool:
         return any(C.bounded for C in (*self.sets, self.polyhedron) if C is not None)
 
+    @property
+    def least_size(self) -> float:
+        """Near the origin, a projection on a ball still has the rounding of its centre."""
+        centers = (getattr(C, "center", None) for C in self.sets)
+        return sum(float(np.abs(center).max()) for center in centers if center is not None) / 100
+
     def excess(self, x: Array, /) -> Array:
         flat = x.reshape(*x.shape[: x.ndim - self.space.ndim], -1)
         each = [C.excess(flat if C.space.ndim == 1 else x) for C in self.sets]
@@ -74,7 +80,7 @@ class Intersection(ConvexSet):
         batch, shape = v.shape[: v.ndim - self.space.ndim], v.shape[-self.space.ndim :]
         rows = v.reshape(-1, math.prod(shape))
         projections = self.on_rows([lookup.projection(C) for C in self.sets], shape)
-        x, _, settled = agree(projections, rows, 0.0, SUPPORT_TOLERANCE, SUPPORT_ITERATIONS)
+        x, _, settled = agree(projections, rows, 0.0, TOLERANCE, ITERATIONS, self.least_size)
         if self.bounded and not settled.all():
             raise ExtremalError("the intersection is empty, or its sets barely touch")
         return np.where(settled, Space().inner(rows, x), math.inf).reshape(batch)
@@ -84,7 +90,7 @@ class Intersection(ConvexSet):
             return self.polyhedron.distance_bound(z, candidate)
         rows = z.reshape(len(z), -1)
         projections = self.on_rows([lookup.projection(C) for C in self.sets], z.shape[1:])
-        x, normals, _ = agree(projections, rows, 1.0, SUPPORT_TOLERANCE, SUPPORT_ITERATIONS)
+        x, normals, _ = agree(projections, rows, 1.0, TOLERANCE, ITERATIONS, self.least_size)
         # However rough these multipliers are, each gives a half-space that holds its set.
         normal, margin = np.zeros_like(rows), np.zeros(len(z))
         for project, y in zip(projections, normals, strict=True):

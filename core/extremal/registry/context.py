@@ -44,6 +44,7 @@ class _Shared:
     honoured: set[str] = attrs.Factory(set)
     refusals: dict[str, str] = attrs.Factory(dict)
     trusted: dict[int, tuple[ConvexSet, CheckedProjection]] = attrs.Factory(dict)
+    oracles: dict[int, tuple[object, Oracle]] = attrs.Factory(dict)
 
 
 class Context:
@@ -327,6 +328,14 @@ def trusted_projection(convex_set: ConvexSet, role: str = "projection") -> Check
         part = trusted(lambda context: context.projection(convex_set, role=role))
         known[id(convex_set)] = convex_set, CheckedProjection(convex_set.space, part)
     return known[id(convex_set)][1]
+
+
+def trusted_oracle(problem: object) -> Oracle:
+    """The `trusted` oracle of a problem, which is bound once in a run."""
+    known = run._shared.oracles if (run := _ACTIVE.get()) else {}
+    if id(problem) not in known:
+        known[id(problem)] = problem, trusted(lambda context: context.oracle(problem))
+    return known[id(problem)][1]
 
 
 def trusted_prox(function: Function, role: str = "prox") -> Prox:

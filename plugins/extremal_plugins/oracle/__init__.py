@@ -6,7 +6,10 @@ from extremal import Implementation
 from extremal_plugins.exports import on_demand
 
 _ORACLES = {
-    "Smooth": [("closed-form", "given:Given", 100, "the problem's own derivatives")],
+    "Smooth": [
+        ("closed-form", "given:Given", 100, "the problem's own derivatives"),
+        ("jax", "automatic:Jax [jax]", 50, "automatic differentiation, in double precision"),
+    ],
     "EqualityConstrained": [
         ("reduced-gradient", "reduced:ReducedGradient", 110, "by the adjoint equation")
     ],
@@ -16,9 +19,10 @@ _ORACLES = {
 }
 IMPLEMENTATIONS = Implementation.table(__name__, "oracle", _ORACLES)
 
-__all__ = ["FiniteDifference", "Given", "ReducedGradient"]
+__all__ = ["FiniteDifference", "Given", "Jax", "ReducedGradient"]
 
 if TYPE_CHECKING:
+    from extremal_plugins.oracle.automatic import Jax
     from extremal_plugins.oracle.differences import FiniteDifference
     from extremal_plugins.oracle.given import Given
     from extremal_plugins.oracle.reduced import ReducedGradient

@@ -29,5 +29,8 @@ class _Given:
 class Given:
     """Where the problem has no Hessian action, it takes central differences of gradients."""
 
+    def decline(self, problem: ex.Smooth) -> str | None:
+        return None if problem.has_gradient else "the problem gives no gradient"
+
     def bind(self, problem: ex.Smooth, context: ex.Context) -> ex.Oracle:
         return _Given(problem)

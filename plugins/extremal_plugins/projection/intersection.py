@@ -32,7 +32,7 @@ class Merged:
 class Consensus:
     """ADMM on a copy of the point for each set. Unlike Dykstra's method, it is quick from afar."""
 
-    tol: Positive = 1e-13
+    tol: Positive = 1e-12
     max_iter: Count = 20_000
 
     def bind(self, sets: ex.Intersection, context: ex.Context) -> ex.Projection:
@@ -40,7 +40,7 @@ class Consensus:
 
         def project(z: ex.Array) -> ex.Array:
             maps, rows = sets.on_rows(parts, z.shape[1:]), z.reshape(len(z), -1)
-            x, _, settled = agree(maps, rows, 1.0, self.tol, self.max_iter)
+            x, _, settled = agree(maps, rows, 1.0, self.tol, self.max_iter, sets.least_size)
             outside = np.arange(len(x))
             for _ in range(SWEEPS):
                 for each in maps:

@@ -52,7 +52,17 @@ def problems(rng: np.random.Generator) -> dict[str, ex.Smooth]:
             np.full(n, 1.5 * length),
         )
 
+    # Operators and methods alone, without NumPy's functions, so that JAX can trace them.
+    def quartic(x: ex.Array) -> ex.Array:
+        return ((x - target) ** 4 + (x - target) ** 2).sum() + ((x @ A.T) ** 2).sum() / 20  # type: ignore[no-any-return]
+
+    def slope(x: ex.Array) -> ex.Array:
+        return 4 * (x - target) ** 3 + 2 * (x - target) + x @ A.T @ A / 10
+
     return plain | {
+        "traceable": ex.Smooth(quartic, slope, np.ones((2, 4))),
+        "value-and-gradient": ex.Smooth(lambda x: (quartic(x), slope(x)), x0=np.ones(4)),
+        "value-alone": ex.Smooth(lambda x: np.cosh(x - target[:2] / 4).sum(), x0=[1, -1]),
         "one-variable": bowl(1, 1, 1),
         "tall-bowl": bowl(19, 1, 1e6),
         "wide-bowl": bowl(3, 1e6, 1e6),

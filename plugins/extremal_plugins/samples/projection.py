@@ -39,5 +39,5 @@ def sets(rng: np.random.Generator) -> dict[str, ex.ConvexSet]:
         "cylinder": ex.Product([ex.Ball(2, 2), ex.Box(-1, 0.5)], [2, 3]),
         "mixed-product": ex.Product([ex.Spectraplex(), ex.Box(0, np.inf)], [(2, 2), 1]),
         "capped-simplex": ex.Intersection([ex.Simplex(2), ex.Box(0, [0.5, 1, 0.75, 0.5])]),
-        "lens": ex.Intersection([ex.Ball(2, 2), ex.Ball(2, 1.5, [1, 1, 0.5])]),
+        "lens": ex.Intersection([ex.Ball(2, 2), ex.Ball(2, 1.5, [1, 1, 1])]),
     }

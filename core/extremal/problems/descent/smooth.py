@@ -1,4 +1,4 @@
-"""The minimum of a smooth function that the user gives with its derivatives."""
+"""The minimum of a smooth function that the user gives, with or without derivatives."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ from extremal.convex.sets import MEMBERSHIP, Box, ConvexSet
 from extremal.errors import InputError
 from extremal.numerics.linalg import norm
 from extremal.problems.descent import verification
+from extremal.problems.descent.objective import Objective
 from extremal.problems.descent.stationary import Neighbourhood
 from extremal.protocols import Array
-from extremal.registry.context import trusted_projection
+from extremal.registry.context import trusted_oracle, trusted_projection
 from extremal.result import Evidence, Result, Status
 
 
@@ -41,27 +42,39 @@ def returned(output: object, name: str, shape: tuple[int, ...]) -> Array:
 class Smooth(Summarised):
     """Minimise `value` from `x0`, an array of any shape, over `domain` if one is given.
 
-    `hessian_action(x, direction)` is optional: without it, oracles take differences of gradients.
-    The value may be infinite or NaN where the function is not defined.
+    Args:
+        value: The function. It may be infinite or NaN where it is not defined. If `gradient` is
+            left out, or is True as in SciPy, it may return the pair (value, gradient).
+        gradient: Without one, an oracle supplies it: by JAX, or else by finite differences.
+        hessian_action: Takes x and a direction. Without it, an oracle supplies it too.
+
+    >>> import extremal as ex
+    >>> ex.solve(Smooth(lambda x: np.cosh(x - 3).sum(), x0=[0, 1])).x.round(6)
+    array([3., 3.])
     """
 
     value: Callable[[Array], float]
-    gradient: Callable[[Array], ArrayLike]
+    gradient: Callable[[Array], ArrayLike] | None
     x0: Array
     hessian_action: Callable[[Array, Array], ArrayLike] | None
     domain: ConvexSet | None
 
     def __init__(
         self,
-        value: Callable[[Array], ArrayLike],
-        gradient: Callable[[Array], ArrayLike],
-        x0: ArrayLike,
+        value: Callable[[Array], ArrayLike | tuple[ArrayLike, ArrayLike]],
+        gradient: Callable[[Array], ArrayLike] | bool | None = None,
+        x0: ArrayLike | None = None,
         *,
         hessian_action: Callable[[Array, Array], ArrayLike] | None = None,
         domain: ConvexSet | None = None,
     ) -> None:
         inputs.function(value, "value")
-        inputs.function(gradient, "gradient")
+        if x0 is None:
+            raise InputError("x0 must be given; without a gradient, write Smooth(value, x0=...)")
+        given = None if gradient is None or isinstance(gradient, bool) else gradient
+        if given is not None:
+            inputs.function(given, "gradient")
+        function = value if given is not None or isinstance(value, Objective) else Objective(value)
         start = inputs.frozen(np.atleast_1d(inputs.array(x0, "x0")))
         if not start.size:
             raise InputError("x0 must not be empty")
@@ -71,7 +84,7 @@ class Smooth(Summarised):
             space = inputs.instance(domain, ConvexSet, "domain").space
             space.check((start.size,) if space.ndim == 1 else start.shape, "x0")
         self.__attrs_init__(
-            cast(Callable[[Array], float], value), gradient, start, hessian_action, domain
+            cast(Callable[[Array], float], function), given, start, hessian_action, domain
         )
 
     @property
@@ -83,6 +96,11 @@ class Smooth(Summarised):
         """The shape of a point."""
         return self.x0.shape
 
+    @property
+    def has_gradient(self) -> bool:
+        """Whether the user gave one, by itself or beside the value."""
+        return not isinstance(self.value, Objective) or self.value.is_joint(self.x0)
+
     def objective(self, x: Array, /) -> float:
         try:
             return float(returned(self.value(x.copy()), "value", ()))
@@ -90,10 +108,19 @@ class Smooth(Summarised):
             return math.inf
 
     def derivative(self, x: Array, direction: Array | None = None, /) -> Array:
-        """The given gradient, or the given Hessian action along `direction`, checked."""
-        if direction is None or self.hessian_action is None:
+        """The given gradient, or the given Hessian action along `direction`, checked.
+
+        Where no gradient is given, it is that of the oracle which certificates trust.
+        """
+        if direction is not None and self.hessian_action is not None:
+            action = self.hessian_action(x.copy(), direction.copy())
+            return returned(action, "hessian_action", x.shape)
+        if self.gradient is not None:
             return returned(self.gradient(x.copy()), "gradient", x.shape)
-        return returned(self.hessian_action(x.copy(), direction.copy()), "hessian_action", x.shape)
+        if not self.has_gradient:
+            return trusted_oracle(self).gradient(x)
+        slope = cast(Objective, self.value).gradient(x.copy())
+        return np.full(x.shape, math.nan) if slope is None else returned(slope, "gradient", x.shape)
 
     def start(self, seed: int, /) -> Array:
         return self.x0
