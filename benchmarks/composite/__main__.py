@@ -10,12 +10,12 @@ import warnings
 
 import numpy as np
 import pyproximal as pp
-from scipy import optimize, sparse
-
-import extremal as ex
 from benchmarks.composite import peers
 from benchmarks.composite.problems import Control, Denoising, Lasso, LowRank
 from benchmarks.timing import geometric_mean, machine, race, ratio
+from scipy import optimize, sparse
+
+import extremal as ex
 
 ACCURACY = 1e-8
 
@@ -102,7 +102,9 @@ def proxes():
 def memory():
     rng = np.random.default_rng(0)
     for n in (10**5, 10**6):
-        A = sparse.random_array((n // 2, n), density=10 / n, rng=rng, data_sampler=rng.standard_normal)
+        A = sparse.random_array(
+            (n // 2, n), density=10 / n, rng=rng, data_sampler=rng.standard_normal
+        )
         b = A @ (rng.normal(size=n) * (rng.random(n) < 0.02))
         tracemalloc.start()
         started = time.perf_counter()
@@ -132,7 +134,9 @@ def bundle():
 
     def peer():
         options = {"ftol": 0, "gtol": 0, "maxls": 50}
-        return optimize.minimize(chained, start, jac=True, method="L-BFGS-B", options=options, callback=stop)
+        return optimize.minimize(
+            chained, start, jac=True, method="L-BFGS-B", options=options, callback=stop
+        )
 
     def ours():
         with warnings.catch_warnings(action="ignore"):

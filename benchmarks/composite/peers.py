@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 import pylops
 import pyproximal as pp
+from benchmarks.composite.problems import Control, Denoising, Lasso, LowRank
 from pyproximal.optimization import primal
 from pyproximal.optimization.primaldual import PrimalDual
-
-from benchmarks.composite.problems import Control, Denoising, Lasso, LowRank
 
 
 class _Reached(Exception):
@@ -54,7 +53,11 @@ def settings(job):
         case Denoising(noisy, D, weight):
             for tau in (0.03, 0.01, 0.1):
                 parts = pp.L2(b=noisy), pp.L1(sigma=weight), _operator(D), noisy
-                yield f"primal-dual, τ = {tau}", partial(PrimalDual, *parts, tau=tau, mu=0.124 / tau), same
+                yield (
+                    f"primal-dual, τ = {tau}",
+                    partial(PrimalDual, *parts, tau=tau, mu=0.124 / tau),
+                    same,
+                )
             f, box = pp.L2(Op=_operator(D.T.tocsr()), b=noisy), pp.Box(-weight, weight)
             for name, run in _gradient_methods(f, box, D.shape[0], 1 / 8):
                 yield f"{name} on the dual", run, lambda y: noisy - D.T @ y

@@ -73,7 +73,9 @@ class Denoising(NamedTuple):
         clean = 0.6 * (np.hypot(i - 0.4, j - 0.6) < 0.25) + 0.4 * ((i > 0.5) & (j < 0.5))
         noisy = clean + 0.1 * np.random.default_rng(0).normal(size=clean.shape)
         eye = sparse.eye_array(side, format="csr")
-        D = sparse.vstack([sparse.kron(eye[1:] - eye[:-1], eye), sparse.kron(eye, eye[1:] - eye[:-1])])
+        D = sparse.vstack(
+            [sparse.kron(eye[1:] - eye[:-1], eye), sparse.kron(eye, eye[1:] - eye[:-1])]
+        )
         return cls(noisy.ravel(), sparse.csr_array(D), 0.1)
 
     def problem(self):
@@ -92,7 +94,9 @@ class LowRank(NamedTuple):
     def draw(cls, side):
         rng, rank = np.random.default_rng(0), max(side // 20, 1)
         outliers = 10 * rng.normal(size=(side, side)) * (rng.random((side, side)) < 0.05)
-        return cls(rng.normal(size=(side, rank)) @ rng.normal(size=(rank, side)) + outliers, side**-0.5)
+        return cls(
+            rng.normal(size=(side, rank)) @ rng.normal(size=(rank, side)) + outliers, side**-0.5
+        )
 
     def problem(self):
         outliers = ex.Scaled(ex.Shifted(ex.Norm(1), self.M), self.weight)

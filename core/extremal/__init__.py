@@ -9,6 +9,7 @@
 
 from extremal import capabilities
 from extremal.api import implementations, oracle, projection, prox, solve, verify
+from extremal.convex.affine import Affine
 from extremal.convex.calculus import Conjugate, Minimum, Negated, Scaled, Shifted
 from extremal.convex.functions import (
     Function,
@@ -21,22 +22,21 @@ from extremal.convex.functions import (
     Support,
     Traits,
 )
-from extremal.convex.polyhedra import HalfSpace, Polyhedron
-from extremal.convex.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
-from extremal.convex.affine import Affine
 from extremal.convex.group_norm import GroupNorm
 from extremal.convex.huber import Huber
 from extremal.convex.intersection import Intersection
 from extremal.convex.least_squares import LeastSquares
 from extremal.convex.logistic import Logistic
 from extremal.convex.nuclear_norm import NuclearNorm
+from extremal.convex.polyhedra import HalfSpace, Polyhedron
 from extremal.convex.positive_semidefinite import PositiveSemidefinite
 from extremal.convex.product import Product
 from extremal.convex.second_order_cone import SecondOrderCone
 from extremal.convex.separable import Separable
+from extremal.convex.sets import Ball, Box, ConvexSet, Ellipsoid, Simplex, SpectralBall, Spectraplex
+from extremal.convex.space import Space
 from extremal.convex.total_variation import TotalVariation
 from extremal.convex.zonotope import Zonotope
-from extremal.convex.space import Space
 from extremal.errors import (
     ConvergenceWarning,
     DeclinedError,

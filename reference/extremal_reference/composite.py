@@ -87,4 +87,6 @@ def _prox(
     if f is None:
         return lambda z, step: z
     part = prox(f, context, role)
-    return lambda z, step: part(_batch(f, z, shape), np.full([1, *[1] * f.space.ndim], step)).ravel()
+    return lambda z, step: part(
+        _batch(f, z, shape), np.full([1, *[1] * f.space.ndim], step)
+    ).ravel()

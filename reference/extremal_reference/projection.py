@@ -51,7 +51,9 @@ def project(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
         case ex.Ball():
             center = 0.0 if C.center is None else C.center
             u = (z - center) / (C.radius or 1)
-            return np.where(length(z - center, C.p) <= C.radius, z, center + C.radius * on_sphere(u, C.p))
+            return np.where(
+                length(z - center, C.p) <= C.radius, z, center + C.radius * on_sphere(u, C.p)
+            )
         case ex.Ellipsoid():
             center = 0.0 if C.center is None else C.center
             a, V = np.linalg.eigh(C.A)

@@ -97,7 +97,9 @@ class Shifted(Function):
 
     def __init__(self, function: Function, center: ArrayLike = 0.0, offset: float = 0.0) -> None:
         space = inputs.instance(function, Function, "function").space
-        point = given = inputs.array(center, "center", complex_ok=space.complex_ok or space.ndim > 1)
+        point = given = inputs.array(
+            center, "center", complex_ok=space.complex_ok or space.ndim > 1
+        )
         if space.ndim == 1:
             point = inputs.vector(given.ravel() if given.ndim else given, "center", complex_ok=True)
         if point.ndim:

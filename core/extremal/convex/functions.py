@@ -140,7 +140,9 @@ class Norm(Function):
     def __init__(self, p: float = 2, weights: ArrayLike | None = None) -> None:
         own = None if weights is None else inputs.vector(weights, "weights")
         if own is not None and (own < 0).any():
-            raise InputError(f"weights must not be negative; {inputs.first('weights', own, own < 0)}")
+            raise InputError(
+                f"weights must not be negative; {inputs.first('weights', own, own < 0)}"
+            )
         self.__attrs_init__(inputs.number(p, "p", low=1, infinite=True), own)
 
     @property

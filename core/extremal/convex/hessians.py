@@ -81,8 +81,10 @@ class Hessian(NamedTuple):
         return cast(Entries, diags_array(self.diagonal(n)).tocsr())
 
     def _gram(self, columns: Entries) -> Entries:
-        if not isinstance(self.weights, np.ndarray):
-            return cast(Entries, self.weights * (columns.T.conj() @ columns))
-        rows = np.flatnonzero(self.weights)
-        scaled = columns[rows] * np.sqrt(self.weights[rows])[:, None]
-        return cast(Entries, scaled.T.conj() @ scaled)
+        factor = self.weights
+        if isinstance(factor, np.ndarray):
+            rows = np.flatnonzero(factor)
+            columns, factor = columns[rows] * np.sqrt(factor[rows])[:, None], 1.0
+        # NumPy halves the work of a product with the very same array's transpose.
+        flipped = columns.T.conj() if columns.dtype.kind == "c" else columns.T
+        return cast(Entries, factor * (flipped @ columns))

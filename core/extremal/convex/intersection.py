@@ -99,7 +99,9 @@ class Intersection(ConvexSet):
             margin += Space().inner(x + y - foot, rows - foot)
         return np.maximum(margin, 0.0) / np.where(normal.any(axis=1), norm(normal), 1.0)
 
-    def on_rows(self, projections: Sequence[Projection], shape: tuple[int, ...]) -> list[Projection]:
+    def on_rows(
+        self, projections: Sequence[Projection], shape: tuple[int, ...]
+    ) -> list[Projection]:
         """The projections on the sets, as maps of flattened points of this shape."""
 
         def flattened(C: ConvexSet, project: Projection) -> Projection:

@@ -71,7 +71,9 @@ class Kinks(NamedTuple):
         """The shortest subgradient at x of f plus a smooth function that has this gradient."""
         ahead = gradient + np.where(x < self.kink, self.left, self.right)
         behind = gradient + np.where(x > self.kink, self.right, self.left)
-        return np.minimum(ahead, 0.0) * (x < self.upper) + np.maximum(behind, 0.0) * (x > self.lower)
+        return np.minimum(ahead, 0.0) * (x < self.upper) + np.maximum(behind, 0.0) * (
+            x > self.lower
+        )
 
     def holds(self, x: Array) -> NDArray[np.bool_]:
         """Whether each entry sits on a bound or on a true kink."""

@@ -121,7 +121,9 @@ class Polyhedron(ConvexSet):
     def excess(self, x: Array, /) -> Array:
         normals, offsets = self.normalised()
         # The farthest face may be a "big M", so the typical face gives the size.
-        return _excess(normals, offsets, x, float(np.median(np.abs(offsets))) if self.bounded else 0)
+        return _excess(
+            normals, offsets, x, float(np.median(np.abs(offsets))) if self.bounded else 0
+        )
 
     def support(self, v: Array, /) -> Array:
         if self.vertices is not None:

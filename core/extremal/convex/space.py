@@ -1,5 +1,7 @@
 """The points that a function or a set takes."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -19,9 +21,15 @@ class Space:
     complex_ok: bool = attrs.field(default=False, kw_only=True, eq=False)
     """Whether vectors may be complex too, as matrices always may."""
 
-    def points(self, value: object, name: str) -> Array:
-        """A private copy of one point, or of points along a first axis."""
-        points = inputs.array(value, name, complex_ok=self.complex_ok or self.ndim == 2)
+    def points(self, value: object, name: str, *, copy: bool = True) -> Array:
+        """A private copy of one point, or of points along a first axis.
+
+        Without `copy`, an array that is already clean is returned itself.
+        """
+        if not copy and type(value) is np.ndarray and value.dtype == float and _is_finite(value):
+            points: Array = value
+        else:
+            points = inputs.array(value, name, complex_ok=self.complex_ok or self.ndim == 2)
         if points.shape == (0,):
             return points.reshape(0, *(self.shape or (1,) * self.ndim))
         shape = points.shape[-self.ndim :]
@@ -49,6 +57,12 @@ class Space:
         terms = (np.conj(x) * y).real if np.iscomplexobj(x) else (x * y).real
         products: Array = terms.sum(axis=tuple(range(-self.ndim, 0)))
         return products
+
+
+def _is_finite(values: Array) -> bool:
+    """In one pass, which may also say no to huge numbers."""
+    with np.errstate(all="ignore"):
+        return math.isfinite(np.vdot(values, values))
 
 
 def space_of(*vectors: Array | None) -> Space:

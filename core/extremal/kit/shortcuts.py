@@ -1,5 +1,7 @@
 """Kernels that also know their map as one formula on rows, which NumPy runs in a pass or two."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -24,10 +26,10 @@ class Framed:
         step = step * (frame.weight / frame.width / frame.width)
         if frame.width == 1 and not frame.center.any():
             return self.base(start, step)
-        u = (start - frame.center) / frame.width
+        u = start - frame.center if frame.width == 1 else (start - frame.center) / frame.width
         x = self.base(u, step)
         # An entry that the prox leaves alone comes back exactly.
-        return np.where(x == u, start, frame.center + frame.width * x)
+        return np.where(x == u, start, frame.center + (x if frame.width == 1 else frame.width * x))
 
 
 @attrs.frozen(eq=False)
@@ -41,6 +43,8 @@ class Shortcut(Kernel):
     rows: Prox = attrs.field(kw_only=True)
     dual_rows: Prox = attrs.field(kw_only=True)
     _call: Prox = attrs.field(init=False, repr=False, eq=False)
+
+    keeps_input: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         base, frame = self.rows, self.frame

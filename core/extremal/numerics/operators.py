@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 Entries: TypeAlias = "Array | csr_array[np.float64, tuple[int, int]]"
 
 POWER_STEPS = 30
+LARGE, FEW = 100_000, 0.08
+"""A dense matrix of more entries skips the zeros of a vector, if all but this share are zero."""
+
 ADJOINT = 1e-5
 """The relative mismatch of ⟨Ax, y⟩ and ⟨x, A*y⟩ that single precision explains."""
 
@@ -80,6 +83,10 @@ class Linear:
     def __call__(self, x: Array) -> Array:
         if self.entries is None:
             return _by_columns(cast(MatrixFree, self.source).matvec, x)
+        if isinstance(A := self.entries, np.ndarray) and A.size > LARGE and x.ndim == 1:
+            used = np.flatnonzero(x)
+            if len(used) < FEW * len(x):
+                return np.asarray(A.take(used, axis=1) @ x[used])
         return np.asarray(self.entries @ x)
 
     def adjoint(self, y: Array) -> Array:

@@ -24,7 +24,8 @@ class CheckedProx:
 
     def __call__(self, z: ArrayLike, step: ArrayLike = 1.0, /) -> Array:
         """The prox at one point, or at each row; `step` is one number, or one per row."""
-        points = self.space.points(z, "z")
+        # Copying a long vector takes as long as a simple prox, so a part may vouch for itself.
+        points = self.space.points(z, "z", copy=not getattr(self.part, "keeps_input", False))
         batch = self.space.batch(points)
         steps = inputs.per_row(step, "step", len(batch))
         if (steps <= 0).any():

@@ -69,7 +69,12 @@ class Descent:
         max_cuts: tuple[int, int],
         start: ex.Array,
     ) -> None:
-        self.problem, self.context, self.tol, self.annealing = problem, context, tol, Annealing(*max_cuts)
+        self.problem, self.context, self.tol, self.annealing = (
+            problem,
+            context,
+            tol,
+            Annealing(*max_cuts),
+        )
         self.project = None if problem.domain is None else context.projection(problem.domain)
         self.first = self._evaluate(start)
         self.center = self.best = self.steepest = self.probe = self.first

@@ -32,7 +32,9 @@ class _Bundle:
         proximity: Callable[[float, float], Proximity],
     ) -> ex.NonsmoothResult:
         ample = self.max_cuts or 2 * problem.x0.size + 20
-        max_cuts = (ample, ample) if self.max_cuts or ample <= MOST_CUTS else (FIRST_CUTS, MOST_CUTS)
+        max_cuts = (
+            (ample, ample) if self.max_cuts or ample <= MOST_CUTS else (FIRST_CUTS, MOST_CUTS)
+        )
 
         def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
             return Descent(task, context, proximity, self.tol, max_cuts, start)

@@ -21,7 +21,12 @@ MOST_FACES = 50
 
 
 def minimise(
-    H: ex.Array, gradient: ex.Array, x: ex.Array, kinks: Kinks, metric: ex.Array, context: ex.Context
+    H: ex.Array,
+    gradient: ex.Array,
+    x: ex.Array,
+    kinks: Kinks,
+    metric: ex.Array,
+    context: ex.Context,
 ) -> ex.Array:
     """The minimiser y of ⟨gradient, y − x⟩ + ½(y − x)ᵀH(y − x) + kinks(y), or a point on the way.
 

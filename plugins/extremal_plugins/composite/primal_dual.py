@@ -1,6 +1,6 @@
 """The primal-dual method of Condat and Vũ, which is Chambolle and Pock's if there is no f.
 
-    x⁺ = prox_{τg}(x − τ(∇f(x) + A*y)),   y⁺ = prox_{σh*}(y + σA(2x⁺ − x)),   1/τ > σ‖A‖² + L/2.
+x⁺ = prox_{τg}(x − τ(∇f(x) + A*y)),   y⁺ = prox_{σh*}(y + σA(2x⁺ − x)),   1/τ > σ‖A‖² + L/2.
 """
 
 import math
@@ -36,7 +36,9 @@ class PrimalDual(Solver):
     """
 
     def solve(self, problem: ex.Composite, context: ex.Context) -> ex.CompositeResult:
-        return self._run(problem, context, lambda terms, x: iterate(_Steps(terms, x, context)))
+        return self._run(
+            problem, context, lambda terms, x: iterate(_Steps(terms, x, context), terms)
+        )
 
 
 class _Steps:

@@ -68,8 +68,8 @@ class Solver:
             wanted = count >= due if new.due is None else new.due
             if not (wanted or count >= self.max_iter or context.halted):
                 continue
-            due, longest = count + 5 + 2 * math.isqrt(count), max(longest, magnitude(new.x))
-            iterate = _iterate(judge, new, count)
+            iterate, longest = _iterate(judge, new, count), max(longest, magnitude(new.x))
+            due = count + self._pause(best, iterate)
             if iterate.certificate <= self.tol or count > 2 * measured:
                 measured = count
                 if judge.move_to(new.x, new.y):
@@ -85,6 +85,14 @@ class Solver:
             last, lowest, waited = new, min(lowest, iterate.value), 0 if gained else waited + 1
             if waited > PATIENCE:
                 return
+
+    def _pause(self, earlier: Iterate[Candidate], now: Iterate[Candidate]) -> int:
+        """The iterations until the next proof: fewer, if the present rate ends the run sooner."""
+        count, usual = now.iteration or 0, 5 + 2 * math.isqrt(now.iteration or 0)
+        if not self.tol < now.certificate < earlier.certificate / 2 < math.inf:
+            return usual
+        rate = math.log(earlier.certificate / now.certificate) / (count - (earlier.iteration or 0))
+        return min(usual, 3 + int(math.log(now.certificate / self.tol) / rate))
 
 
 def _iterate(judge: Judge, candidate: Candidate, count: int) -> Iterate[Candidate]:

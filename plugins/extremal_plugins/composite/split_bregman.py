@@ -34,7 +34,9 @@ class SplitBregman(Solver):
     """
 
     def solve(self, problem: ex.Composite, context: ex.Context) -> ex.CompositeResult:
-        return self._run(problem, context, lambda terms, x: iterate(_Steps(terms, x, context)))
+        return self._run(
+            problem, context, lambda terms, x: iterate(_Steps(terms, x, context), terms)
+        )
 
 
 class _Steps:
@@ -62,7 +64,9 @@ class _Steps:
         self.offset = -self.gradient(0 * x)
         self.anchor = (0.0 if copied else ANCHOR) * metric
         diagonal = self.anchor + sum(prox.metric for prox in self.proxes[1:])
-        self.system = None if direct else System(terms, modelled, diagonal, self.of_h.metric, context)
+        self.system = (
+            None if direct else System(terms, modelled, diagonal, self.of_h.metric, context)
+        )
 
     def restart(self, penalty: float) -> ex.Array:
         self.penalty, self.solve = penalty, self.system and self.system.solver(penalty)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 import extremal as ex
-from extremal.kit.composite import magnitude
+from extremal.kit.composite import Terms, magnitude
 from extremal_plugins.composite.running import Candidate
 
 MEMORY = 10
@@ -19,7 +19,7 @@ LEAP = 1e4
 """The longest extrapolation, in residuals. Without a fixed point, it would have no bound."""
 
 FIRST_EPOCH, GROWTH = 10, 1.3
-MOST_CHANGE, LEAST_CHANGE = 100.0, 1.5
+MOST_CHANGE, LEAST_CHANGE = 100.0, 2.0
 """The factors between which the penalty changes after an epoch."""
 
 SETTLED = 1e-13
@@ -38,14 +38,17 @@ class Splitting(Protocol):
         """Take this penalty, and return the state of the latest variables."""
 
 
-def iterate(method: Splitting) -> Iterator[Candidate]:
+def iterate(method: Splitting, terms: Terms) -> Iterator[Candidate]:
     """Run in epochs that grow. After each, the penalty moves towards dual over primal progress."""
+    # Beside the decomposition of a matrix, an extrapolation costs nothing.
+    matrices = any(term.function.space.ndim > 1 for term in (terms.g, terms.h) if term)
+    stride = 1 if matrices else STRIDE
     penalty, length = 1.0, float(FIRST_EPOCH)
     state, before, anderson = method.restart(penalty), method.halves(), _Anderson()
     while True:
-        for _ in range(int(length / STRIDE)):
+        for _ in range(int(length / stride)):
             start = state
-            for _ in range(STRIDE):
+            for _ in range(stride):
                 state, candidate = method.advance(state)
                 yield candidate
             state = anderson.extrapolate(start, state)

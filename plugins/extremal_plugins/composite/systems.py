@@ -50,13 +50,16 @@ class System:
             return lambda right, guess: self._conjugate_gradients(penalty, right, guess)
         M = (self.matrices[0] + penalty * self.matrices[1]).astype(self.terms.x0.dtype)
         if isinstance(M, np.ndarray):
-            M.flat[:: len(M) + 1] *= 1 + len(M) * np.finfo(float).eps  # Rounding leaves it definite.
+            M.flat[:: len(M) + 1] *= (
+                1 + len(M) * np.finfo(float).eps
+            )  # Rounding leaves it definite.
             factor = linalg.cholesky(M, check_finite=False)
             (substitute,) = linalg.get_lapack_funcs(("potrs",), (factor,))
             return lambda right, guess: np.asarray(substitute(factor, right)[0])
         options = {"SymmetricMode": True}
-        lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-        return lambda right, guess: np.asarray(lu.solve(right))
+        lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
+        # M is Hermitian, and SuperLU's transposed substitution is the quicker one.
+        return lambda right, guess: np.asarray(lu.solve(right, "H"))
 
     def curve(self, v: ex.Array) -> ex.Array:
         """Hv, where H is the Hessian of a quadratic f, or else a bound on it."""

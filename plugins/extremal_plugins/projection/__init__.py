@@ -42,33 +42,39 @@ _PROJECTIONS = {
 IMPLEMENTATIONS = Implementation.table(__name__, "projection", _PROJECTIONS)
 
 __all__ = [
-    "LeastNorm", "BoundedLeastSquares", "Blockwise", "Merged", "Consensus", "OntoCone", "ClipEigenvalues",
     "ActiveSet",
     "BallNewton",
     "Bisection",
+    "Blockwise",
+    "BoundedLeastSquares",
     "Clip",
+    "ClipEigenvalues",
     "ClipSingularValues",
     "ClosedForm",
+    "Consensus",
     "Drop",
+    "LeastNorm",
     "Median",
+    "Merged",
     "Michelot",
     "Newton",
+    "OntoCone",
     "ProjectEigenvalues",
     "Sort",
 ]
 
 if TYPE_CHECKING:
     from extremal_plugins.projection.affine import LeastNorm
-    from extremal_plugins.projection.zonotope import BoundedLeastSquares
-    from extremal_plugins.projection.product import Blockwise
-    from extremal_plugins.projection.intersection import Consensus, Merged
-    from extremal_plugins.projection.cones import ClipEigenvalues, OntoCone
     from extremal_plugins.projection.balls import ClosedForm
     from extremal_plugins.projection.boxes import Clip
+    from extremal_plugins.projection.cones import ClipEigenvalues, OntoCone
     from extremal_plugins.projection.ellipsoid import Bisection, Newton
+    from extremal_plugins.projection.intersection import Consensus, Merged
     from extremal_plugins.projection.polyhedra import ActiveSet, Drop
     from extremal_plugins.projection.powers import BallNewton
+    from extremal_plugins.projection.product import Blockwise
     from extremal_plugins.projection.simplex import Median, Michelot, Sort
     from extremal_plugins.projection.spectral import ClipSingularValues, ProjectEigenvalues
+    from extremal_plugins.projection.zonotope import BoundedLeastSquares
 else:
     __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -38,29 +38,35 @@ _PROXES = {
 IMPLEMENTATIONS = Implementation.table(__name__, "prox", _PROXES)
 
 __all__ = [
-    "BlockThreshold", "Blockwise", "Decomposed", "DynamicProgram", "OfHuber", "SingularValueThreshold", "Weighted",
+    "BlockThreshold",
+    "Blockwise",
+    "Decomposed",
     "Diagonalised",
+    "DynamicProgram",
     "Isotropic",
     "Michelot",
     "Newton",
     "OfComposite",
+    "OfHuber",
     "OfIndicator",
     "OfSupport",
     "PowerNewton",
+    "SingularValueThreshold",
     "Sort",
+    "Weighted",
 ]
 
 if TYPE_CHECKING:
-    from extremal_plugins.prox.group_norm import BlockThreshold
-    from extremal_plugins.prox.separable import Blockwise
-    from extremal_plugins.prox.least_squares import Decomposed
-    from extremal_plugins.prox.total_variation import DynamicProgram
-    from extremal_plugins.prox.huber import OfHuber
-    from extremal_plugins.prox.nuclear_norm import SingularValueThreshold
-    from extremal_plugins.prox.weighted_norm import Weighted
     from extremal_plugins.prox.calculus import OfComposite, OfIndicator, OfSupport
+    from extremal_plugins.prox.group_norm import BlockThreshold
     from extremal_plugins.prox.half_squares import Michelot, PowerNewton, Sort
+    from extremal_plugins.prox.huber import OfHuber
+    from extremal_plugins.prox.least_squares import Decomposed
     from extremal_plugins.prox.newton import Newton
+    from extremal_plugins.prox.nuclear_norm import SingularValueThreshold
     from extremal_plugins.prox.quadratic import Diagonalised, Isotropic
+    from extremal_plugins.prox.separable import Blockwise
+    from extremal_plugins.prox.total_variation import DynamicProgram
+    from extremal_plugins.prox.weighted_norm import Weighted
 else:
     __getattr__, __dir__ = on_demand(__name__, IMPLEMENTATIONS)

@@ -5,7 +5,7 @@ import numpy as np
 
 import extremal as ex
 from extremal.kit import Frame, Kernel, dual_exponent, unwrap
-from extremal.kit.shortcuts import Framed, keeping_phases
+from extremal.kit.shortcuts import Framed, Shortcut, keeping_phases
 
 
 @attrs.frozen
@@ -14,6 +14,10 @@ class _AlsoComplex:
 
     kernel: Kernel
     otherwise: ex.Prox
+
+    @property
+    def keeps_input(self) -> bool:
+        return isinstance(self.kernel, Shortcut)
 
     def __call__(self, z: ex.Array, step: ex.Array) -> ex.Array:
         return (self.otherwise if z.dtype.kind == "c" else self.kernel)(z, step)

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from scipy.linalg import eigh
 
 import extremal as ex
 
@@ -11,7 +12,7 @@ RESOLVED = 1e-3
 
 @attrs.frozen
 class SingularValueThreshold:
-    """Where the step is not tiny, it decomposes Z*Z, which costs a third of decomposing Z."""
+    """Where the step is not tiny, it finds only those eigenvectors of Z*Z that survive."""
 
     def bind(self, function: ex.NuclearNorm, context: ex.Context) -> ex.Prox:
         return lambda Z, step: np.array(list(map(_threshold, Z, step.ravel())))
@@ -25,10 +26,12 @@ def _threshold(Z: ex.Array, step: float) -> ex.Array:
         return Z.copy()
     unit, level = Z / top, step / top
     if level > RESOLVED:
-        squares, V = np.linalg.eigh(unit.conj().T @ unit)
-        singular = np.sqrt(np.maximum(squares, 0.0))
-        if level > RESOLVED * singular[-1]:
-            V, singular = V[:, singular > level], singular[singular > level]
+        gram = unit.conj().T @ unit
+        squares, V = eigh(
+            gram, subset_by_value=(min(level, Z.size) ** 2, np.inf), check_finite=False
+        )
+        singular = np.sqrt(squares)
+        if level > RESOLVED * singular.max(initial=0.0):
             return np.asarray((Z @ V * (1 - level / singular)) @ V.conj().T)
     U, singular, Vh = np.linalg.svd(Z, full_matrices=False)
     return np.asarray((U * np.maximum(singular - step, 0.0)) @ Vh)

@@ -84,8 +84,12 @@ class Nonsmooth(Summarised):
         if domain is not None:
             inputs.instance(domain, ConvexSet, "domain").space.check(point.shape, "x0")
         if start is not None:
-            inputs.shaped_as(inputs.instance(start, NonsmoothResult, "start").x, point.shape, "start")
-        self.__attrs_init__(cast(Callable[[Array], tuple[float, ArrayLike]], f), point, domain, start)
+            inputs.shaped_as(
+                inputs.instance(start, NonsmoothResult, "start").x, point.shape, "start"
+            )
+        self.__attrs_init__(
+            cast(Callable[[Array], tuple[float, ArrayLike]], f), point, domain, start
+        )
 
     result_type = NonsmoothResult
 

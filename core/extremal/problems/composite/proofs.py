@@ -121,7 +121,9 @@ class Judge:
         v, of_g, gap = self._gap(x, values, gradient, slope, of_h + price, height)
         error, known = min(gap, height) + price * (height < gap), math.isfinite(gap)
         certificate = ratio(error, size)
-        if certificate > self.tol:
+        # While a gap still falls quickly, rounding is not what holds it up.
+        earlier = self._last[2].certificate if self._last else 0.0 if x.any() else math.inf
+        if certificate > self.tol and not (known and certificate < earlier / 2):
             noise = sum(_noise(*pair, own) for pair, own in zip(points, values, strict=True))
             certificate = ratio(error - noise, size)
             residual, settled = self._residual(x, (gradient, v, pull), y, size)
@@ -157,7 +159,9 @@ class Judge:
         rows, columns = base.A.shape
         return columns <= min(rows, DECOMPOSED) and len(base.A.svd[1]) == columns
 
-    def _residual(self, x: Array, slopes: tuple[Array, ...], y: Array, size: float) -> tuple[float, bool]:
+    def _residual(
+        self, x: Array, slopes: tuple[Array, ...], y: Array, size: float
+    ) -> tuple[float, bool]:
         """The sum of the slopes as a relative error, and whether it is down to rounding.
 
         It is held against the slopes themselves, and what it could gain over the length of x is
@@ -201,5 +205,7 @@ def _noise(term: Term | None, x: Array, value: float) -> float:
     """How much the term changes when x does by rounding."""
     if term is None or term.traits.indicator:
         return 0.0
-    change = abs(term.value(x * (1 + ROUNDING * np.resize([1, -1, -1, 1, -1], len(x)))) - value)
+    moved = x * (1 + ROUNDING)
+    moved[1::3] *= 1 - 2 * ROUNDING
+    change = abs(term.value(moved) - value)
     return change if math.isfinite(change) else 0.0

@@ -95,7 +95,9 @@ class Terms:
     def __init__(self, problem: Composite) -> None:
         shape, image, self.is_complex = problem.layout
         given = (problem.f, shape, "f"), (problem.g, shape, "g"), (problem.h, image, "h")
-        self.f, self.g, self.h = (f and Term(f, own, name, not self.is_complex) for f, own, name in given)
+        self.f, self.g, self.h = (
+            f and Term(f, own, name, not self.is_complex) for f, own, name in given
+        )
         if self.g is None and problem.A is None:
             self.g, self.h = self.h, None
         self.A: Linear | None = problem.A
@@ -183,6 +185,8 @@ class Terms:
             if self.f.traits.quadratic:
                 return own
             # On a flat stretch, Newton's step would lead far beyond where its curvature holds.
-            return np.maximum(own, np.abs(self.f.gradient(self.x0)) / (magnitude(self.x0) or np.inf))
+            return np.maximum(
+                own, np.abs(self.f.gradient(self.x0)) / (magnitude(self.x0) or np.inf)
+            )
         way = np.random.default_rng(0).normal(size=self.n).astype(self.x0.dtype)
         return np.full(self.n, magnitude(self.f.hessian_action(self.x0, way)) / magnitude(way))
