@@ -22,6 +22,8 @@ MODULES = (
     ".kit.options",
     ".kit.cone_forms",
     ".kit.bundle",
+    ".kit.composite",
+    ".kit.shortcuts",
     ".kit.feedback",
     ".kit.maxplus",
     ".kit.reach",

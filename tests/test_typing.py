@@ -63,6 +63,8 @@ RIGHT = [
     "assert_type(ex.solve(pulse, Newton()), ex.PulseResult)",
     "assert_type(ex.solve(lqr, Gradient(rule='constant')), ex.LQRResult)",
     "assert_type(ex.solve(ex.Smooth(lambda x: x @ x, lambda x: 2 * x, [1])), ex.SmoothResult)",
+    "ex.Smooth(lambda x: (x @ x, 2 * x), x0=[1])",
+    "assert_type(ex.solve(ex.Composite(ex.LeastSquares([[1]], [1]), ex.Norm(1))).gap, float)",
     "ex.Nonsmooth(lambda x: (x @ x, 2 * x), [1])",
     "a1: can.Declines[ex.LQR] = Riccati()",
     "a2: can.HasKernel = kit.Kernel(lambda z, step, work, data: None)",
