@@ -1,4 +1,4 @@
-"""Predictive control of a cart with limits on its force and its speed, warm-started at each step."""
+"""Predictive control of a cart with limits on force and speed, warm-started at each step."""
 
 import numpy as np
 

@@ -103,16 +103,16 @@ def memory():
     rng = np.random.default_rng(0)
     for n in (10**5, 10**6):
         A = sparse.random_array(
-            (n // 2, n), density=10 / n, rng=rng, data_sampler=rng.standard_normal
+            (n // 2, n), density=4 / n, rng=rng, data_sampler=rng.standard_normal
         )
         b = A @ (rng.normal(size=n) * (rng.random(n) < 0.02))
         tracemalloc.start()
         started = time.perf_counter()
-        result = ex.solve(ex.Composite(ex.LeastSquares(A, b), ex.Scaled(ex.Norm(1), 3)))
-        peak = tracemalloc.get_traced_memory()[1]
+        result = ex.solve(ex.Composite(ex.LeastSquares(A, b), ex.Scaled(ex.Norm(1), 2)))
+        seconds, peak = time.perf_counter() - started, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(
-            f"lasso of {n:,} variables: {result.status.name} in {time.perf_counter() - started:.1f} "
+            f"lasso of {n:,} variables: {result.status.name} in {seconds:.1f} "
             f"s, {peak / A.nnz:.0f} bytes for each of {A.nnz:,} nonzeros"
         )
 

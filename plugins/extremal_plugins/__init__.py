@@ -10,8 +10,17 @@ from importlib import import_module
 
 import extremal as ex
 
-FAMILIES = ("bundle", "conic", "descent", "feedback", "hopf", "maxplus", "pulses", "reach")
-FAMILIES += ("composite",)
+FAMILIES = (
+    "bundle",
+    "composite",
+    "conic",
+    "descent",
+    "feedback",
+    "hopf",
+    "maxplus",
+    "pulses",
+    "reach",
+)
 PARTS = ("oracle", "projection", "prox")
 
 

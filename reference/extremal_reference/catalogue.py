@@ -37,7 +37,7 @@ def of_group_norm(f: ex.GroupNorm, z: ex.Array, s: ex.Array) -> ex.Array:
 
 
 def of_total_variation(z: ex.Array, s: float) -> ex.Array:
-    """Follow the answer as the step grows from 0: its plateaus move steadily, and merge for good."""
+    """Follow the answer as the step grows: its plateaus move steadily, and merge for good."""
     sums, counts, signs = z.copy(), np.ones(len(z), int), np.where(np.diff(z) < 0, -1.0, 1.0)
     while True:
         means, speeds = sums / counts, np.diff(signs, prepend=0, append=0) / counts

@@ -60,23 +60,24 @@ def project(C: ex.ConvexSet, z: ex.Array) -> ex.Array:
             w = (z - center) @ V
             mu = least(lambda mu: length(np.sqrt(a) * w / (a + mu)) <= 1, len(z))
             return np.where(mu == 0, z, center + (a * w / (a + mu)) @ V.T)
-        case ex.HalfSpace():
-            for _ in range(2):  # The second removes the rounding of a distant z.
-                excess = np.maximum(z @ C.normal - C.offset, 0)
-                z = z - np.outer(excess, C.normal / (C.normal @ C.normal))
-            return z
-        case ex.Polyhedron():
-            return on_polyhedron(C.A, C.b, z)
-        case ex.Affine():
-            A = C.A.dense()
-            x = z - (z @ A.T - C.b) @ np.linalg.pinv(A, 1e-13).T
-            return np.asarray(x - (x @ A.T - C.b) @ np.linalg.pinv(A, 1e-13).T)
         case ex.Zonotope():
             x = C.center + catalogue.on_zonotope(C.generators, z - C.center)
             return np.where(length(x - z) <= 1e-14 * np.abs(C.generators).sum(), z, x)
         case ex.SecondOrderCone():
             return catalogue.on_cone(z)
+        case ex.Polyhedron():
+            return on_polyhedron(C.A, C.b, z)
+        case ex.HalfSpace() | ex.Affine():
+            return on_flat(C, on_flat(C, z))  # The second removes the rounding of a distant z.
     return on_spectrum(C, z)
+
+
+def on_flat(C: ex.HalfSpace | ex.Affine, z: ex.Array) -> ex.Array:
+    """Subtract the shortest correction of what is violated."""
+    if isinstance(C, ex.HalfSpace):
+        excess = np.maximum(z @ C.normal - C.offset, 0)
+        return np.asarray(z - np.outer(excess, C.normal / (C.normal @ C.normal)))
+    return np.asarray(z - (z @ C.A.dense().T - C.b) @ np.linalg.pinv(C.A.dense(), 1e-13).T)
 
 
 def on_spectrum(C: ex.ConvexSet, z: ex.Array) -> ex.Array:

@@ -103,6 +103,6 @@ class Affine(ConvexSet):
         from scipy.sparse import csc_array, eye_array
         from scipy.sparse.linalg import splu
 
-        A = csc_array(self.A.entries)  # type: ignore[arg-type, var-annotated]
+        A = csc_array(self.A.entries)  # type: ignore[arg-type]
         factor = splu(csc_array(A @ A.T + DAMPING * eye_array(A.shape[0])))
         return lambda right: np.asarray(factor.solve(right))

@@ -251,7 +251,7 @@ class Quadratic(_OfMatrix):
 
     def value(self, x: Array, /) -> Array:
         # Eigenvalues are known only to the rounding of the largest, and the entries exactly.
-        return np.maximum(np.sum(x * (x @ self.A), axis=-1), 0.0) / 2
+        return np.asarray(np.maximum(np.sum(x * (x @ self.A), axis=-1), 0.0) / 2)
 
     def conjugate(self, v: Array, /) -> Array:
         return self._dual_length(v) ** 2 / 2

@@ -36,7 +36,7 @@ class Hessian(NamedTuple):
             case HalfSquaredNorm():
                 return cls(1.0)
             case Huber():
-                return cls(1.0 if x is None else 1.0 * (np.abs(x) <= f.width))
+                return cls(1.0 if x is None else (np.abs(x) <= f.width).astype(float))
             case Quadratic():
                 return cls(1.0, whole=f.A)
             case LeastSquares() if f.b.ndim == 1:
@@ -84,7 +84,7 @@ class Hessian(NamedTuple):
         factor = self.weights
         if isinstance(factor, np.ndarray):
             rows = np.flatnonzero(factor)
-            columns, factor = columns[rows] * np.sqrt(factor[rows])[:, None], 1.0
+            columns, factor = cast(Entries, columns[rows] * np.sqrt(factor[rows])[:, None]), 1.0
         # NumPy halves the work of a product with the very same array's transpose.
         flipped = columns.T.conj() if columns.dtype.kind == "c" else columns.T
         return cast(Entries, factor * (flipped @ columns))

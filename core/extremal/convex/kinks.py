@@ -71,13 +71,13 @@ class Kinks(NamedTuple):
         """The shortest subgradient at x of f plus a smooth function that has this gradient."""
         ahead = gradient + np.where(x < self.kink, self.left, self.right)
         behind = gradient + np.where(x > self.kink, self.right, self.left)
-        return np.minimum(ahead, 0.0) * (x < self.upper) + np.maximum(behind, 0.0) * (
-            x > self.lower
-        )
+        up, down = np.minimum(ahead, 0.0), np.maximum(behind, 0.0)
+        return np.asarray(up * (x < self.upper) + down * (x > self.lower))
 
     def holds(self, x: Array) -> NDArray[np.bool_]:
         """Whether each entry sits on a bound or on a true kink."""
-        return (x <= self.lower) | (x >= self.upper) | ((x == self.kink) & (self.left < self.right))
+        bent = (x == self.kink) & (self.left < self.right)
+        return np.asarray(bent | (x <= self.lower) | (x >= self.upper))
 
     def piece(self, x: Array, way: Array) -> tuple[Array, Array]:
         """The ends of the linear piece on which each entry lies, or which it enters along `way`."""

@@ -116,7 +116,7 @@ class Linear:
         if isinstance(self.entries, np.ndarray) and not self.is_complex and not np.ndim(weights):
             sums = np.einsum("ij,ij->i" if of_rows else "ij,ij->j", self.entries, self.entries)
             return np.asarray(weights * sums)
-        squared, each = abs(self.entries) ** 2, np.full(self.shape[of_rows], weights)
+        squared, each = cast(Array, abs(self.entries)) ** 2, np.full(self.shape[of_rows], weights)
         return np.asarray((squared if of_rows else squared.T) @ each)
 
     @cached_property

@@ -55,11 +55,13 @@ class Cuts:
 
     def add(self, new: Evaluation, center: ex.Array, limit: int) -> "Cuts":
         """With one more cut. A full bundle first makes room, and keeps its weighted mean."""
-        cuts = self if len(self.values) < limit else self._compressed(center)
+        cuts = self
+        while len(cuts.values) >= limit:
+            cuts = cuts._compressed(center)
         return cuts._with(slice(None), new, 0.0, {new: 1.0})
 
     def refilled(self, mixture: Mapping[Evaluation, float], center: ex.Array, limit: int) -> "Cuts":
-        """With these cuts too, which take all the weight. The lightest share one place if need be."""
+        """With these cuts too, which take all the weight. The lightest may share one place."""
         ranked = sorted(mixture, key=mixture.__getitem__)
         crowd = ranked[: len(ranked) - limit + 3] if len(ranked) > limit - 2 else []
         cuts = attrs.evolve(self, weights=0 * self.weights)

@@ -164,8 +164,8 @@ class Descent:
                 if math.isfinite(cut.value) and np.isfinite(cut.slope).all():
                     mixture[cut] = weight
         if mixture:
-            if len(mixture) + 2 <= self.annealing.most:
-                self.annealing.room = max(self.annealing.room, len(mixture) + 2)
+            if self.annealing.room < len(mixture) + 2 <= self.annealing.most:
+                self.annealing.room = self.annealing.most
             self.cuts = self.cuts.refilled(mixture, self.center.point, self.annealing.room)
             self.steepest = max(self.steepest, *mixture, key=lambda cut: float(norm(cut.slope)))
 
@@ -207,7 +207,8 @@ class Descent:
         if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
             self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
             return ex.Status.NOT_CONVEX
-        crowded = self.cuts.is_crowded(self.annealing.room)
+        outgrown = self.annealing.is_outgrown(np.count_nonzero(self.cuts.weights > IDLE))
+        crowded = outgrown or self.cuts.is_crowded(self.annealing.room)
         self.calm = 0 if crowded else self.calm + 1
         self.cuts = self.cuts.add(new, center.point, self.annealing.room)
         self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))

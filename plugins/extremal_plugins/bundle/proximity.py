@@ -11,7 +11,7 @@ PATIENCE = 3
 COOLING, WARMING = 0.985, 1.05
 """The factors of a null step and of a serious step, while a bundle aggregates."""
 
-ROOMIER = 4
+ROOMIER, OUTGROWN = 4, 0.75
 
 
 class Trial(NamedTuple):
@@ -76,6 +76,12 @@ class Annealing:
     """The step at which this round began, or zero before the first aggregation."""
     value: float = 0.0
     """That of f at the time."""
+
+    def is_outgrown(self, active: int) -> bool:
+        """Whether so many cuts are active that the first round should begin, with few."""
+        if outgrown := not self.top and self.room < self.most and active > OUTGROWN * self.room:
+            self.room //= ROOMIER
+        return outgrown
 
     def cool(self, size: float, value: float, serious: bool) -> float:
         """The next size."""

@@ -13,7 +13,7 @@ from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
 from extremal_plugins.bundle.units import minimise
 
-FIRST_CUTS, MOST_CUTS = 20, 300
+FIRST_CUTS, MOST_CUTS = 80, 300
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -23,7 +23,7 @@ class _Bundle:
     max_iter: Count = 10_000
     max_cuts: Annotated[int, partial(inputs.integer, low=2)] | None = None
     """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300;
-    if that is too few, it starts with 20, which are far cheaper, and grows when they are spent."""
+    if that may be too few, it holds 80, and once those fill up, 20, 80 and 300 in turn."""
 
     def _solve(
         self,

@@ -88,7 +88,7 @@ class _Point(NamedTuple):
 class _Newton:
     def __init__(self, terms: Terms, context: ex.Context) -> None:
         self.terms, self.context, self.gradient = terms, context, gradient_of(terms, context)
-        g, self.h = terms.kinks(terms.g), terms.h and terms.kinks(terms.h)
+        g, self.h = terms.kinks(terms.g), terms.h.kinks if terms.h else None
         assert g is not None
         self.g: Kinks = g
         self.units, self.rows = terms.metric**-0.5, terms.row_metric(terms.metric)

@@ -55,7 +55,7 @@ def minimise(
 
 
 def _newton(H: ex.Array, slope: ex.Array, held: np.typing.NDArray[np.bool_]) -> ex.Array:
-    """The step on the face that frees each entry which both wants to leave its kink, and then does."""
+    """The step on the face that frees each entry which wants to leave its kink, and does."""
     free, step = np.flatnonzero(~held | (slope != 0)), np.zeros(len(slope))
     while len(free):
         block = H.take(free, axis=0).take(free, axis=1)

@@ -1,4 +1,4 @@
-"""The oracle and the proxes of a run, on flat vectors, with a step for each entry where it helps."""
+"""The oracle and the proxes of a run, on flat vectors, with a step for each entry if need be."""
 
 from collections.abc import Callable
 
@@ -36,10 +36,10 @@ class ScaledProx:
         self, terms: Terms, term: Term | None, metric: ex.Array, context: ex.Context
     ) -> None:
         self.term, self.kinks = term, None
-        self.part = term and context.prox(term.function, role=term.name)
+        self.part = context.prox(term.function, role=term.name) if term else None
         self.metric: ex.Array | float = float(metric.mean()) if len(metric) else 1.0
         if len(metric) and metric.max() > SPREAD * metric.min():
-            self.kinks = term and terms.kinks(term)
+            self.kinks = term.kinks if term else None
             if self.kinks or term is None:
                 self.metric = metric
                 context.note("steps", "one for each entry")
@@ -49,4 +49,4 @@ class ScaledProx:
             return z
         if self.kinks is not None:
             return self.kinks.prox(z, step / self.metric)
-        return self.term.prox(z, step / float(self.metric), self.part)
+        return self.term.prox(z, float(step / self.metric), self.part)

@@ -69,7 +69,7 @@ class _Steps:
         )
 
     def restart(self, penalty: float) -> ex.Array:
-        self.penalty, self.solve = penalty, self.system and self.system.solver(penalty)
+        self.penalty, self.solve = penalty, self.system.solver(penalty) if self.system else None
         parts = zip(self.roots, self.z, self.y, strict=True)
         return np.concatenate([root * z + y / (penalty * root) for root, z, y in parts])
 

@@ -54,12 +54,12 @@ class System:
                 1 + len(M) * np.finfo(float).eps
             )  # Rounding leaves it definite.
             factor = linalg.cholesky(M, check_finite=False)
-            (substitute,) = linalg.get_lapack_funcs(("potrs",), (factor,))
+            substitute = linalg.get_lapack_funcs("potrs", (factor,))
             return lambda right, guess: np.asarray(substitute(factor, right)[0])
         options = {"SymmetricMode": True}
         lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
         # M is Hermitian, and SuperLU's transposed substitution is the quicker one.
-        return lambda right, guess: np.asarray(lu.solve(right, "H"))
+        return lambda right, guess: np.asarray(lu.solve(right, "H"))  # type: ignore[call-overload]
 
     def curve(self, v: ex.Array) -> ex.Array:
         """Hv, where H is the Hessian of a quadratic f, or else a bound on it."""
@@ -79,7 +79,8 @@ class System:
             axes = np.eye(n if n <= PROBED else 0, dtype=terms.x0.dtype)
             H, K = (np.array(list(map(apply, axes))).T for apply in (self.curve, self._couple))
             return (H, K) if len(axes) else None
-        curvature, coupling = usable[0].matrix(n), usable[1].matrix(n) + Hessian(self.D).matrix(n)
+        curvature: Matrix = usable[0].matrix(n)
+        coupling: Matrix = usable[1].matrix(n) + Hessian(self.D).matrix(n)
         total: Matrix = abs(curvature) + abs(coupling)
         if isinstance(total, np.ndarray) or n <= PROBED or (n <= DENSE and total.nnz > n * n / 10):
             return inputs.dense(curvature), inputs.dense(coupling)

@@ -48,7 +48,7 @@ def _soft_threshold(z: ex.Array, step: ex.Array) -> ex.Array:
     # NumPy clips several times faster between numbers than between columns.
     limit = step.item() if len(z) == 1 else step
     x = z.clip(-limit, limit)
-    return np.subtract(z, x, out=x)
+    return np.asarray(np.subtract(z, x, out=x))
 
 
 _ROUND = Shortcut(

@@ -39,7 +39,9 @@ def test_the_cuts_of_a_similar_problem_halve_the_iterations(solver, rng):
     A, b = rng.normal(size=(60, 20)), rng.normal(size=60)
 
     def fit(b, x0, start=None):
-        return ex.Nonsmooth(lambda x: (abs(A @ x - b).sum(), np.sign(A @ x - b) @ A), x0, start=start)
+        return ex.Nonsmooth(
+            lambda x: (abs(A @ x - b).sum(), np.sign(A @ x - b) @ A), x0, start=start
+        )
 
     last, moved = ex.solve(fit(b, np.zeros(20)), solver), b + 1e-4 * rng.normal(size=60)
     problem = fit(moved, last.x, last)

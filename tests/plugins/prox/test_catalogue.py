@@ -78,7 +78,9 @@ def test_a_bounded_set_serves_as_the_controls(name):
 
 
 def test_a_ball_of_radius_zero_is_a_point_target():
-    problem = ex.MinimumTime([[0, 1], [0, 0]], [0, 1], ex.Box(-1, 1), ex.Ball(radius=0), [[1, 0]], 5)
+    problem = ex.MinimumTime(
+        [[0, 1], [0, 0]], [0, 1], ex.Box(-1, 1), ex.Ball(radius=0), [[1, 0]], 5
+    )
     assert ex.solve(problem, threads=1).value[0] == pytest.approx(2, rel=1e-4)
 
 

@@ -143,7 +143,7 @@ class Judge:
             return v, of_g, of_g + rest
         gap = math.inf
         if g and gauge is not None:
-            # By convexity, shrinking its slope by θ turns a gap into at most θ·gap + (1 − θ)·height.
+            # By convexity, shrinking a slope by θ leaves a gap of at most θ·gap + (1 − θ)·height.
             others = top - (values[1] - g.floor) if math.isfinite(top) else math.inf
             gap = of_g + rest / gauge + (1 - 1 / gauge) * max(others, 0.0)
         if f and (f.traits.finite_conjugate or (gauge is None and self._is_tall(f))):

@@ -32,7 +32,7 @@ def layout(terms: Mapping[str, Function], A: Linear | None, x0: Array | None) ->
     for name, f in of_x.items():
         _check(f, name, shape, f"x has shape {shape}, which {source} sets")
     image = shape if A is None else _image(A, terms["h"], shape, source)
-    data = [np.iscomplexobj(x0), A is not None and A.is_complex]
+    data = [x0 is not None and np.iscomplexobj(x0), A is not None and A.is_complex]
     is_complex = any([*data, *map(_has_complex_data, terms.values())])
     for name, f in terms.items():
         if is_complex and f.space.ndim == 1 and not f.space.complex_ok:

@@ -96,7 +96,7 @@ class Terms:
         shape, image, self.is_complex = problem.layout
         given = (problem.f, shape, "f"), (problem.g, shape, "g"), (problem.h, image, "h")
         self.f, self.g, self.h = (
-            f and Term(f, own, name, not self.is_complex) for f, own, name in given
+            Term(f, own, name, not self.is_complex) if f else None for f, own, name in given
         )
         if self.g is None and problem.A is None:
             self.g, self.h = self.h, None
@@ -183,10 +183,9 @@ class Terms:
             axes = np.eye(self.n, dtype=self.x0.dtype)
             own = np.array([self.f.hessian_action(self.x0, e) @ e for e in axes]).real
             if self.f.traits.quadratic:
-                return own
+                return np.asarray(own)
             # On a flat stretch, Newton's step would lead far beyond where its curvature holds.
-            return np.maximum(
-                own, np.abs(self.f.gradient(self.x0)) / (magnitude(self.x0) or np.inf)
-            )
+            least = np.abs(self.f.gradient(self.x0)) / (magnitude(self.x0) or np.inf)
+            return np.asarray(np.maximum(own, least))
         way = np.random.default_rng(0).normal(size=self.n).astype(self.x0.dtype)
         return np.full(self.n, magnitude(self.f.hessian_action(self.x0, way)) / magnitude(way))
