@@ -21,7 +21,8 @@ class Projection:
         many = isinstance(C, ex.Zonotope) and C.generators.shape[1] > 9
         return "the zonotope has too many faces" if many else None
 
-    def bind(self, C: ex.ConvexSet, context: ex.Context) -> ex.Projection:
+    def bind(self, convex_set: ex.ConvexSet, context: ex.Context) -> ex.Projection:
+        C = convex_set
         if not isinstance(C, ex.Product | ex.Intersection):
             return partial(project, C)
         parts = [context.projection(S, judge(context, "projection", S)) for S in C.sets]

@@ -9,8 +9,8 @@ import extremal as ex
 BAD = {
     "p must be at least 1": lambda: ex.Norm(0.5),
     "p must be a number": lambda: ex.Ball("two"),
-    "radius must be positive": lambda: ex.Ball(2, 0),
-    "positive definite; its smallest eigenvalue is -1": lambda: ex.Quadratic([[1, 2], [2, 1]]),
+    "radius must be at least 0": lambda: ex.Ball(2, -1),
+    "semidefinite; its smallest eigenvalue is -1": lambda: ex.Quadratic([[1, 2], [2, 1]]),
     "A must be positive definite": lambda: ex.Ellipsoid([[1, 1], [1, 1]]),
     "A must be symmetric": lambda: ex.QuadraticNorm([[2, 1], [0, 2]]),
     "A must be square": lambda: ex.Quadratic(np.ones((2, 3))),

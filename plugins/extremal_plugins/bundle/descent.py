@@ -30,7 +30,7 @@ NOISE = 1e-13
 PROBE = 1 / 50
 """Where the rise of f is measured, as a share of the radius."""
 
-COLD = 0.01
+COLD = 0.1
 """The predicted decrease, in tolerances, at which a round of annealing ends."""
 
 SLIGHT = 1e-3

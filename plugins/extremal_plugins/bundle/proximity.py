@@ -11,7 +11,8 @@ PATIENCE = 3
 COOLING, WARMING = 0.985, 1.05
 """The factors of a null step and of a serious step, while a bundle aggregates."""
 
-ROOMIER, OUTGROWN = 4, 0.75
+OUTGROWN, LEANER = 0.75, 4
+"""Once this share of a first bundle is active, it shrinks by this factor for one round."""
 
 
 class Trial(NamedTuple):
@@ -67,7 +68,7 @@ class Annealing:
 
     Its model is poor, so that long steps fail for thousands of iterations and a step that follows
     single trials collapses. So the step falls slowly through every scale, a *round*, and then the
-    next round starts over with more room for cuts.
+    next round starts over with all the room for cuts.
     """
 
     room: int
@@ -80,7 +81,7 @@ class Annealing:
     def is_outgrown(self, active: int) -> bool:
         """Whether so many cuts are active that the first round should begin, with few."""
         if outgrown := not self.top and self.room < self.most and active > OUTGROWN * self.room:
-            self.room //= ROOMIER
+            self.room //= LEANER
         return outgrown
 
     def cool(self, size: float, value: float, serious: bool) -> float:
@@ -93,7 +94,7 @@ class Annealing:
         """The size for a new round, or None if the last had all the room, and was in vain."""
         if self.room == self.most and self.value - value <= noticeable:
             return None
-        self.room, self.value = min(self.room * ROOMIER, self.most), value
+        self.room, self.value = self.most, value
         return math.sqrt(math.sqrt(size * self.top) * self.top)
 
 

@@ -23,7 +23,7 @@ class _Bundle:
     max_iter: Count = 10_000
     max_cuts: Annotated[int, partial(inputs.integer, low=2)] | None = None
     """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300;
-    if that may be too few, it holds 80, and once those fill up, 20, 80 and 300 in turn."""
+    from 300 dimensions on it holds 80, and once those fill up, 20 and then 300."""
 
     def _solve(
         self,
@@ -31,10 +31,9 @@ class _Bundle:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
     ) -> ex.NonsmoothResult:
-        ample = self.max_cuts or 2 * problem.x0.size + 20
-        max_cuts = (
-            (ample, ample) if self.max_cuts or ample <= MOST_CUTS else (FIRST_CUTS, MOST_CUTS)
-        )
+        n = problem.x0.size
+        most = self.max_cuts or min(2 * n + 20, MOST_CUTS)
+        max_cuts = most if self.max_cuts or n < MOST_CUTS else FIRST_CUTS, most
 
         def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
             return Descent(task, context, proximity, self.tol, max_cuts, start)

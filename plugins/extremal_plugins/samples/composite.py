@@ -8,12 +8,11 @@ import extremal as ex
 
 
 def problems(rng: np.random.Generator) -> dict[str, ex.Composite]:
-    """Each term present and absent; each kind of A; real, complex and matrix x; and no minimum."""
+    """Each term present and absent; each kind of A; and real, complex and matrix x."""
     B, b, C = rng.normal(size=(12, 19)), rng.normal(size=12), rng.normal(size=(4, 4))
     fit, tall = ex.LeastSquares(B, b), ex.LeastSquares(B[:, :4], b)
     D, signal = np.diff(np.eye(12), axis=0), np.repeat([0, 2, -1], 4) + b / 4
     M = np.outer(b[:4], B[0, :3]) + 3 * np.eye(4, 3, -1)
-    linear = ex.Support(ex.Box([1, -1], [1, -1]))
 
     def lasso(length: float, height: float) -> ex.Composite:
         f = ex.Scaled(ex.LeastSquares(B[:, :6] / length, b), height)
@@ -41,8 +40,4 @@ def problems(rng: np.random.Generator) -> dict[str, ex.Composite]:
         "low-rank-plus-sparse": ex.Composite(
             g=ex.NuclearNorm(), h=ex.Scaled(ex.Shifted(ex.Norm(1), M), 0.6)
         ),
-        "infeasible": ex.Composite(
-            tall, ex.Indicator(ex.Box(0, 1)), ex.Indicator(ex.Box(5, 6)), A=np.ones((1, 4))
-        ),
-        "unbounded": ex.Composite(g=linear, h=ex.Indicator(ex.Box(-1, 1)), A=[[1, 2]]),
     }

@@ -20,15 +20,15 @@ def test_a_thousand_variables_reach_six_digits_in_1500_iterations():
     assert result.value == pytest.approx(-999 * np.sqrt(2), rel=1e-6)
 
 
-def test_a_small_first_bundle_grows_until_it_proves_the_minimum():
-    """The largest of 40 squares, among 200 variables, has 40 cuts that meet at its minimum."""
-    centers = np.eye(40, 200)
+def test_many_variables_with_few_cuts_at_the_minimum_get_a_proof():
+    """The largest of 40 squares, among 400 variables, has 40 cuts that meet at its minimum."""
+    centers = np.eye(40, 400)
 
     def farthest(x):
         offset = x - centers[np.argmax(((x - centers) ** 2).sum(axis=1))]
         return offset @ offset, 2 * offset
 
-    problem = ex.Nonsmooth(farthest, np.linspace(-1, 1, 200))
+    problem = ex.Nonsmooth(farthest, np.linspace(-1, 1, 400))
     result = ex.solve(problem)
     assert result.value == pytest.approx(39 / 40, rel=1e-7)
     assert ex.verify(problem, result).ok

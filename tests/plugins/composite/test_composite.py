@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import extremal as ex
 from extremal import Indicator
+from extremal.testing import unchecked_fields
 
 RNG = np.random.default_rng(1)
 WIDE, B = RNG.normal(size=(20, 40)), RNG.normal(size=20)
@@ -160,6 +161,7 @@ def test_a_problem_without_a_minimum_says_why(name):
         assert result.status.name == ("INFEASIBLE" if name in IMPOSSIBLE else "UNBOUNDED"), solver
         assert ex.verify(problem, result).ok, solver
         assert not ex.verify(problem, attrs.evolve(result, ray=-result.ray)).ok
+        assert set(unchecked_fields(problem, result)) <= {"x"}  # Another point may serve as well.
 
 
 def test_a_distant_minimum_is_not_called_unbounded():
