@@ -53,11 +53,11 @@ class Cuts:
         """The value of each cut at x."""
         return np.asarray(self.values + np.einsum("ij,ij->i", self.slopes, x - self.points))
 
-    def add(self, new: Evaluation, center: ex.Array, limit: int) -> "Cuts":
+    def add(self, new: Evaluation, center: ex.Array, limit: int, *, oldest: bool = False) -> "Cuts":
         """With one more cut. A full bundle first makes room, and keeps its weighted mean."""
         cuts = self
         while len(cuts.values) >= limit:
-            cuts = cuts._compressed(center)
+            cuts = cuts._compressed(center, oldest)
         return cuts._with(slice(None), new, 0.0, {new: 1.0})
 
     def refilled(self, mixture: Mapping[Evaluation, float], center: ex.Array, limit: int) -> "Cuts":
@@ -94,16 +94,17 @@ class Cuts:
         """The weight of each evaluation in the weighted mean of the cuts."""
         return _mix(self.sources, self.weights)
 
-    def _compressed(self, center: ex.Array) -> "Cuts":
-        """Without the oldest inactive cut, or else with the two oldest made into one.
+    def _compressed(self, center: ex.Array, oldest: bool) -> "Cuts":
+        """Without the oldest inactive cut, or else with the two made into one.
 
-        Merging the lightest would keep stale cuts for ever, and reach a hundredth of the accuracy.
+        With many variables they are the `oldest`: merging the lightest would keep stale cuts for
+        ever, and reach a hundredth of the accuracy.
         """
         everything = np.arange(len(self.values))
         idle = np.flatnonzero(self.weights <= IDLE)
         if len(idle):
             return self._rows(everything != idle[0])
-        pair = np.arange(2)
+        pair = everything[:2] if oldest else np.argsort(self.weights, kind="stable")[:2]
         total = float(self.weights[pair].sum())
         shares = self.weights[pair] / total
         merged = Evaluation(
@@ -111,7 +112,8 @@ class Cuts:
         )
         mixed = _mix([self.sources[i] for i in pair], shares)
         source = {cut: share for cut, share in mixed.items() if share > NEGLIGIBLE}
-        return self._with(slice(2, None), merged, total, source)._rows(everything[:-1] - 1)
+        cuts = self._with(~np.isin(everything, pair), merged, total, source)
+        return cuts._rows(everything[:-1] - 1) if oldest else cuts
 
     def _rows(self, rows: slice | np.typing.NDArray[np.bool_ | np.intp]) -> "Cuts":
         sources = tuple(self.sources[i] for i in np.arange(len(self.values))[rows])

@@ -11,9 +11,10 @@ import numpy as np
 import extremal as ex
 from extremal.kit import EPSILON, Iterate, drive, norm
 from extremal.kit.bundle import Proof
+from extremal_plugins.bundle.annealing import Annealing
 from extremal_plugins.bundle.cuts import IDLE, Cuts, Evaluation, stacked
 from extremal_plugins.bundle.master import Proximal
-from extremal_plugins.bundle.proximity import Annealing, Proximity, Trial
+from extremal_plugins.bundle.proximity import Proximity, Trial
 
 ESCAPE = 1e20
 """Descent to this many times the length of the start counts as unbounded."""
@@ -33,11 +34,8 @@ PROBE = 1 / 50
 COLD = 0.1
 """The predicted decrease, in tolerances, at which a round of annealing ends."""
 
-SLIGHT = 1e-3
-"""The share of the predicted decrease that moves the centre, while the bundle aggregates."""
-
-RECENT = 50
-"""The iterations after an aggregation for which the bundle counts as too small."""
+MERGES = 10
+"""Aggregations in a row of null steps, after which the step is halved."""
 
 SELDOM = 10
 """Far from the tolerance, a bundle that aggregates is certified only once in this many steps."""
@@ -66,14 +64,14 @@ class Descent:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
         tol: float,
-        max_cuts: tuple[int, int],
+        annealing: Annealing,
         start: ex.Array,
     ) -> None:
         self.problem, self.context, self.tol, self.annealing = (
             problem,
             context,
             tol,
-            Annealing(*max_cuts),
+            annealing,
         )
         self.project = None if problem.domain is None else context.projection(problem.domain)
         self.first = self._evaluate(start)
@@ -82,7 +80,7 @@ class Descent:
         self.length = float(norm(self.first.point)) or 1.0
         steepness = float(norm(self.first.slope))
         self.proximity = proximity(self.length, steepness if 0 < steepness < math.inf else 1.0)
-        self.size, self.floor, self.retreats, self.calm, self.detail = 0.0, 0.0, 0, RECENT, ""
+        self.size, self.floor, self.retreats, self.merges, self.detail = 0.0, 0.0, 0, 0, ""
 
     def run(self, max_iter: int) -> ex.NonsmoothResult:
         """Iterate, and state the proof in terms of the evaluations of f."""
@@ -130,7 +128,7 @@ class Descent:
             self._recall(self.problem.start)
         record, waited, certificate = (math.inf, math.inf), 0, math.inf
         for count in itertools.count():
-            if waited >= PATIENCE + 5 * len(self.cuts.values) and self.calm >= RECENT:
+            if waited >= PATIENCE + 5 * len(self.cuts.values) and not self.annealing.running:
                 return
             model = self._model()
             answer = master(model)
@@ -141,13 +139,13 @@ class Descent:
                 continue
             self.cuts = attrs.evolve(self.cuts, weights=answer.weights)
             predicted = -float(model.model(answer.x).max())
-            if self.calm < RECENT and count % SELDOM:
+            if self.annealing.running and count % SELDOM:
                 state = self._state(self.cuts)
             else:
                 state, certificate = self._certify(model, predicted)
             status = None if certificate <= self.tol else self._try(answer.x, predicted)
             yield Iterate(state, state.center.value, certificate, status=status)
-            if self.calm < RECENT and predicted <= COLD * self.tol * self.size:
+            if self.annealing.running and predicted <= COLD * self.tol * self.size:
                 if not self._reheat():
                     return
                 waited = 0
@@ -175,7 +173,7 @@ class Descent:
         if size is None:
             self.detail = f"{self.annealing.most} cuts are too few to prove the tolerance"
             return False
-        self.proximity.size, self.calm = size, RECENT
+        self.proximity.size, self.merges = size, 0
         return True
 
     def _model(self) -> ex.BundleMaster:
@@ -195,7 +193,7 @@ class Descent:
 
     def _try(self, y: ex.Array, predicted: float) -> ex.Status | None:
         """Evaluate the master's point, and make a serious or a null step."""
-        center, proximity = self.center, self.proximity
+        center, proximity, annealing = self.center, self.proximity, self.annealing
         new = self._evaluate(y)
         if (status := self._fault(new)) is not None:
             return status
@@ -207,24 +205,28 @@ class Descent:
         if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
             self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
             return ex.Status.NOT_CONVEX
-        outgrown = self.annealing.is_outgrown(np.count_nonzero(self.cuts.weights > IDLE))
-        crowded = outgrown or self.cuts.is_crowded(self.annealing.room)
-        self.calm = 0 if crowded else self.calm + 1
-        self.cuts = self.cuts.add(new, center.point, self.annealing.room)
+        crowded = self.cuts.is_crowded(annealing.room)
+        self.merges += crowded
+        annealing.observe(
+            int(np.sum(self.cuts.weights > IDLE)), crowded, proximity.size, center.value
+        )
+        self.cuts = self.cuts.add(new, center.point, annealing.room, oldest=annealing.enabled)
         self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))
         if predicted <= NOISE * self.size:
             # Values no longer tell points apart. Wider steps find cuts that surround the centre.
             if not crowded:
                 self.floor = proximity.size = min(proximity.size * 4, self._widest())
             self.center = new if rise <= 0 else center
-        elif self.calm < RECENT:
-            serious = -rise >= SLIGHT * predicted
+        elif annealing.running:
+            proximity.size, serious = annealing.cool(proximity.size, -rise / predicted)
             self.center, self.floor = new if serious else center, 0.0
-            proximity.size = self.annealing.cool(proximity.size, center.value, serious)
         elif proximity.accepts(
             Trial(-rise / predicted, (float(new.slope @ move) - rise) / predicted, length)
         ):
-            self.center, self.floor = new, self.floor / 2
+            self.center, self.floor, self.merges = new, self.floor / 2, 0
+        elif self.merges >= MERGES:
+            # An aggregated model is poor, and short null steps improve it faster.
+            proximity.size, self.merges = proximity.size / 2, 0
         proximity.size = max(min(proximity.size, self._widest()), self.floor)
         return None
 

@@ -1,18 +1,11 @@
 """How far a bundle method trusts its model: a proximal step, or a radius."""
 
-import math
 from typing import NamedTuple, Protocol
 
 import attrs
 
 PATIENCE = 3
 """Steps of one kind in a row, after which the proximity is changed."""
-
-COOLING, WARMING = 0.985, 1.05
-"""The factors of a null step and of a serious step, while a bundle aggregates."""
-
-OUTGROWN, LEANER = 0.75, 4
-"""Once this share of a first bundle is active, it shrinks by this factor for one round."""
 
 
 class Trial(NamedTuple):
@@ -60,42 +53,6 @@ class Step:
         elif self.streak < -PATIENCE and trial.error > 10:
             self.size, self.streak = self.size * factor, -1
         return serious
-
-
-@attrs.define
-class Annealing:
-    """The control of a bundle that is too small for its cuts, and aggregates.
-
-    Its model is poor, so that long steps fail for thousands of iterations and a step that follows
-    single trials collapses. So the step falls slowly through every scale, a *round*, and then the
-    next round starts over with all the room for cuts.
-    """
-
-    room: int
-    most: int
-    top: float = 0.0
-    """The step at which this round began, or zero before the first aggregation."""
-    value: float = 0.0
-    """That of f at the time."""
-
-    def is_outgrown(self, active: int) -> bool:
-        """Whether so many cuts are active that the first round should begin, with few."""
-        if outgrown := not self.top and self.room < self.most and active > OUTGROWN * self.room:
-            self.room //= LEANER
-        return outgrown
-
-    def cool(self, size: float, value: float, serious: bool) -> float:
-        """The next size."""
-        if not self.top:
-            self.top, self.value = size, value
-        return size * (WARMING if serious else COOLING)
-
-    def reheat(self, size: float, value: float, noticeable: float) -> float | None:
-        """The size for a new round, or None if the last had all the room, and was in vain."""
-        if self.room == self.most and self.value - value <= noticeable:
-            return None
-        self.room, self.value = self.most, value
-        return math.sqrt(math.sqrt(size * self.top) * self.top)
 
 
 @attrs.define

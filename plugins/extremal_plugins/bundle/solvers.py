@@ -9,6 +9,7 @@ import attrs
 import extremal as ex
 from extremal.kit import inputs
 from extremal.kit.options import Count, Positive, Share, checked
+from extremal_plugins.bundle.annealing import Annealing
 from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
 from extremal_plugins.bundle.units import minimise
@@ -33,10 +34,11 @@ class _Bundle:
     ) -> ex.NonsmoothResult:
         n = problem.x0.size
         most = self.max_cuts or min(2 * n + 20, MOST_CUTS)
-        max_cuts = most if self.max_cuts or n < MOST_CUTS else FIRST_CUTS, most
+        room = most if self.max_cuts or n < MOST_CUTS else FIRST_CUTS
 
         def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
-            return Descent(task, context, proximity, self.tol, max_cuts, start)
+            annealing = Annealing(room, most, enabled=n >= MOST_CUTS)
+            return Descent(task, context, proximity, self.tol, annealing, start)
 
         return minimise(problem, descent, self.max_iter)
 

@@ -52,7 +52,7 @@ def _method(context: ex.Context, terms: Terms, x: ex.Array) -> Iterator[Candidat
         return of_f(x) + terms.adjoint(y), y
 
     linear = all(term.traits.quadratic for term in (terms.f, h) if term)
-    return _steps(x, slopes, ScaledProx(terms, terms.g, terms.metric, context), linear)
+    return _steps(x, slopes, ScaledProx(terms.g, terms.metric, context), linear)
 
 
 def _steps(

@@ -7,6 +7,8 @@ import numpy as np
 import extremal as ex
 from extremal.kit.composite import Term, Terms
 
+Apply = Callable[[ex.Array, float], ex.Array]
+
 SPREAD = 100.0
 """The ratio of curvatures beyond which entries get steps of their own."""
 
@@ -28,25 +30,37 @@ def gradient_of(terms: Terms, context: ex.Context) -> Callable[[ex.Array], ex.Ar
 class ScaledProx:
     """The map from z to the minimiser of step·φ(x) + ½Σ metric_i·|x_i − z_i|².
 
-    The metric is the one asked for only if its entries differ widely and φ is absent or piecewise
-    linear in each entry. Otherwise it is one number, and the prox is the context's.
+    The metric is the one asked for only if its entries differ widely, and φ is absent, piecewise
+    linear in each entry, or a set of linear constraints. Otherwise it is one number.
     """
 
-    def __init__(
-        self, terms: Terms, term: Term | None, metric: ex.Array, context: ex.Context
-    ) -> None:
-        self.term, self.kinks = term, None
-        self.part = context.prox(term.function, role=term.name) if term else None
+    def __init__(self, term: Term | None, metric: ex.Array, context: ex.Context) -> None:
         self.metric: ex.Array | float = float(metric.mean()) if len(metric) else 1.0
+        self.apply: Apply = lambda z, step: z
+        if term is not None:
+            part, mean = context.prox(term.function, role=term.name), float(metric.mean())
+            self.apply = lambda z, step: term.prox(z, step / mean, part)
         if len(metric) and metric.max() > SPREAD * metric.min():
-            self.kinks = term.kinks if term else None
-            if self.kinks or term is None:
-                self.metric = metric
+            own = _in_metric(term, metric, context) if term else self.apply
+            if own is not None:
+                self.metric, self.apply = metric, own
                 context.note("steps", "one for each entry")
 
     def __call__(self, z: ex.Array, step: float) -> ex.Array:
-        if self.term is None:
-            return z
-        if self.kinks is not None:
-            return self.kinks.prox(z, step / self.metric)
-        return self.term.prox(z, float(step / self.metric), self.part)
+        return self.apply(z, step)
+
+
+def _in_metric(term: Term, metric: ex.Array, context: ex.Context) -> Apply | None:
+    if (kinks := term.kinks) is not None:
+        return lambda z, step: kinks.prox(z, step / metric)
+    units, stretched = metric**-0.5, None
+    match term.function:
+        case ex.Indicator(convex_set=ex.Affine() as C) if C.A.entries is not None:
+            stretched = context.projection(ex.Affine(C.A.entries * units, C.b))
+        case ex.Indicator(convex_set=ex.Polyhedron() as P) if len(P.b):
+            stretched = context.projection(ex.Polyhedron(P.A * units, P.b))
+        case ex.Indicator(convex_set=ex.HalfSpace() as H):
+            stretched = context.projection(ex.HalfSpace(H.normal * units, H.offset))
+    if stretched is None:
+        return None
+    return lambda z, step: units * stretched((z / units)[None])[0]

@@ -46,9 +46,9 @@ class _Steps:
 
     def __init__(self, terms: Terms, x: ex.Array, context: ex.Context) -> None:
         self.terms, self.context, self.gradient = terms, context, gradient_of(terms, context)
-        self.of_g = ScaledProx(terms, terms.g, terms.metric, context)
+        self.of_g = ScaledProx(terms.g, terms.metric, context)
         rows = terms.row_metric(self.of_g.metric * np.ones(terms.n))
-        self.of_h = ScaledProx(terms, terms.h, rows, context)
+        self.of_h = ScaledProx(terms.h, rows, context)
         self.x, self.y, self.roots = x, terms.y0, (self.of_g.metric**0.5, self.of_h.metric**0.5)
         self.coupling = self._largest(lambda v: terms.adjoint(self.of_h.metric * terms.forward(v)))
         self.known, self.curvature, self.seen = (x, self.gradient(x)), 0.0, 0.0

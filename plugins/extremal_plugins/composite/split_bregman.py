@@ -46,12 +46,12 @@ class _Steps:
         f, g, metric = terms.f, terms.g, terms.metric
         modelled = f if f and (f.traits.quadratic or f.hessian()) else None
         self.terms, self.x, self.penalty = terms, x, 1.0
-        self.of_h = ScaledProx(terms, terms.h, terms.row_metric(metric), context)
+        self.of_h = ScaledProx(terms.h, terms.row_metric(metric), context)
         # Two proxes of x alone take turns, and need no linear system.
         direct = g and terms.h and f is None and terms.A is None
-        self.inner = ScaledProx(terms, g, metric, context) if direct else None
+        self.inner = ScaledProx(g, metric, context) if direct else None
         copied = [] if direct else [term for term in (g, None if modelled else f) if term]
-        self.proxes = [self.of_h, *(ScaledProx(terms, term, metric, context) for term in copied)]
+        self.proxes = [self.of_h, *(ScaledProx(term, metric, context) for term in copied)]
         self.roots = [np.sqrt(prox.metric) for prox in self.proxes]
         ends = terms.m + terms.n * np.arange(len(self.proxes))
         self.blocks = list(map(slice, [0, *ends], ends))

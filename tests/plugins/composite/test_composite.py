@@ -62,6 +62,14 @@ CASES = {
         ex.Composite(g=ex.Norm(1), h=Indicator(ex.Ball(radius=0, center=B)), A=WIDE),
         lambda x: (cp.norm1(x), [WIDE @ x == B]),
     ),
+    "equations-in-units": (
+        ex.Composite(
+            ex.LeastSquares(WIDE * UNITS, B),
+            Indicator(ex.Affine(WIDE[:3, ::-1] * UNITS, B[:3])),
+            ex.Norm(1, UNITS),
+        ),
+        lambda x: (lasso(x)[0], [WIDE[:3, ::-1] @ x == B[:3]]),
+    ),
     "simplex": (
         ex.Composite(FIT, Indicator(ex.Simplex(3))),
         lambda x: (squares(x), [x >= 0, cp.sum(x) == 3]),
@@ -139,7 +147,23 @@ def test_a_minimum_of_zero_converges(solver):
     assert ex.solve(problem, solver).x == pytest.approx(C**2, abs=1e-9)
 
 
+def cart(steps=8):
+    """3,000 mm away, a cart of 1,500 kg with at most 0.8 m/s cannot arrive in so few steps."""
+    A, push = np.array([[1, 100], [0, 1]]), np.array([[5], [0.1]]) / 1500
+    states = np.eye(2 * steps) - np.kron(np.eye(steps, k=-1), A)
+    dynamics, start = (
+        np.hstack([states, -np.kron(np.eye(steps), push)]),
+        3000 * np.eye(2 * steps)[0],
+    )
+    limits = np.append(np.tile([np.inf, 0.8], steps), np.full(steps, 1500))
+    limits[2 * steps - 2] = 10
+    cost = ex.Quadratic(np.diag(np.append(np.tile([1e-6, 1], steps), np.full(steps, 1e-7))))
+    g, h = Indicator(ex.Box(-limits, limits)), Indicator(ex.Box(start, start))
+    return ex.Composite(cost, g, h, A=dynamics)
+
+
 IMPOSSIBLE = {
+    "cart": cart(),
     "equations": ex.Composite(ex.HalfSquaredNorm(), h=Indicator(ex.Box(B, B)), A=TALL),
     "balls": ex.Composite(g=Indicator(ex.Ball()), h=Indicator(ex.Ball(2, 1, [2.01, 0]))),
     "cone": ex.Composite(
@@ -162,6 +186,12 @@ def test_a_problem_without_a_minimum_says_why(name):
         assert ex.verify(problem, result).ok, solver
         assert not ex.verify(problem, attrs.evolve(result, ray=-result.ray)).ok
         assert set(unchecked_fields(problem, result)) <= {"x"}  # Another point may serve as well.
+
+
+def test_separable_data_get_a_caveat():
+    problem = ex.Composite(ex.Logistic(TALL, np.sign(TALL[:, 0])))
+    with pytest.warns(ex.ConvergenceWarning, match="separable"):
+        assert ex.verify(problem, ex.solve(problem)).ok
 
 
 def test_a_distant_minimum_is_not_called_unbounded():

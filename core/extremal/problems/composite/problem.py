@@ -136,7 +136,9 @@ class Composite(Summarised):
         elif otherwise in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED):
             otherwise = Status.STALLED
         multipliers = proof.v if self.h and not judge.terms.h else proof.y
+        separable = 0 <= value - judge.terms.floor < tol * judge.terms.least_size
         return CompositeResult(
+            caveat="the data are separable, so x grows without end; add a penalty" * separable,
             x=x.reshape(self.shape),
             value=value,
             gap=gap,

@@ -110,7 +110,7 @@ class Judge:
         if not math.isfinite(value):
             return Proof(value, math.inf, violation, math.inf, y, x)
         height = max(value - terms.floor, 0.0)
-        size = min(sum(map(abs, values)), height)
+        size = max(min(sum(map(abs, values)), height), terms.least_size)
         if all(term.traits.indicator for term, _ in points if term):
             return Proof(value, 0.0, violation, violation, 0 * y, 0 * x)
 
@@ -170,7 +170,7 @@ class Judge:
         f, units = self.terms.f, self.units
         r = units * sum(slopes)
         if not (length := magnitude(r)):
-            return 0.0, True
+            return (math.inf, False) if r.any() else (0.0, True)
         steepness, extent = self.steepness(slopes, y), magnitude(x / units)
         curvature = magnitude(units * f.hessian_action(x, units * r / length)) if f else 0.0
         excess = length - ROUNDING * (steepness + curvature * extent)

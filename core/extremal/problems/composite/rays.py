@@ -39,7 +39,9 @@ def separation(judge: Judge, x: Array, y: Array) -> Array | None:
     pull, p, normal = -terms.adjoint(y), x, 0 * x
     extent = max(magnitude(x / units), pairing(y, z) / magnitude(y * judge.row_units))
     if terms.g is not None and not terms.g.traits.finite and pull.any():
-        t = 10 * FAR * extent * float(units.max()) / magnitude(pull) or 1.0
+        t: Array | float = 10 * FAR * extent * float(units.max()) / magnitude(pull) or 1.0
+        if terms.g.kinks is not None:  # A box is projected on without rounding, in any units.
+            t = (1e4 * FAR * extent / magnitude(units * pull) or 1.0) * units**2
         p = terms.g.nearest(x + t * pull)
         normal = (x + t * pull - p) / t
     margin = -inner(y, z) - inner(normal, p)

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from extremal.convex import duality
+from extremal.convex.frames import unwrap
 from extremal.convex.functions import Function
 from extremal.convex.hessians import Hessian
 from extremal.convex.kinks import Kinks
+from extremal.convex.logistic import Logistic
 from extremal.convex.lookup import VANISHING
 from extremal.convex.phases import keeping_phases
 from extremal.numerics.operators import Linear, magnitude
@@ -26,6 +28,9 @@ PROBED = 100
 
 CHANGED = 30.0
 """The factor by which a curvature must change, for the units to follow it."""
+
+SEPARATED = 1e-4
+"""The logistic loss for each sample that counts as small."""
 
 SWEEPS = 8
 """The passes that balance the rows and columns of A."""
@@ -145,6 +150,17 @@ class Terms:
     def floor(self) -> float:
         """A lower bound on the objective, or −∞."""
         return sum(term.floor for term in (self.f, self.g, self.h) if term)
+
+    @cached_property
+    def least_size(self) -> float:
+        """The least that an error is measured against.
+
+        The logistic loss of separable data falls towards zero for ever, so zero is no measure.
+        """
+        base, frame, _ = unwrap(self.f.function) if self.f else (None, None, None)
+        if frame is None or not isinstance(base, Logistic):
+            return 0.0
+        return SEPARATED * frame.weight * len(base.labels)
 
     @cached_property
     def metric(self) -> Array:

@@ -90,7 +90,7 @@ def _of_minimum(point: _Point, result: CompositeResult, tol: float) -> Iterator[
     if not math.isfinite(point.value):
         return
     yield Evidence("relative distance of Ax from the domain of h", point.violation(), SLACK * tol)
-    size = min(sum(map(abs, point.values)), max(point.value - terms.floor, 0.0))
+    size = max(min(sum(map(abs, point.values)), point.value - terms.floor), terms.least_size)
     allowed = SLACK * tol * size + point.noise()
     yield Evidence("error in the value", abs(result.value - point.value), allowed)
 
