@@ -9,8 +9,10 @@ from typing import Literal, TypeAlias
 import extremal as ex
 
 SETS = "Ball Box Ellipsoid HalfSpace Polyhedron Simplex SpectralBall Spectraplex"
+SETS += " Affine Intersection PositiveSemidefinite Product SecondOrderCone Zonotope"
 NORMS = "HalfSquaredNorm Norm Quadratic QuadraticNorm"
 FUNCTIONS = f"{NORMS} Conjugate Indicator Scaled Shifted SmoothFunction Support"
+FUNCTIONS += " GroupNorm Huber LeastSquares Logistic NuclearNorm Separable TotalVariation"
 PULSES, LIFT = "StateTransfer GatePulse", "extremal.lifts:LiftRequest"
 
 Kind: TypeAlias = Literal["solver", "oracle", "prox", "projection"]
@@ -19,6 +21,7 @@ TWINS: tuple[tuple[Kind, str, str, str], ...] = (
     ("prox", FUNCTIONS, "prox:Prox", "by definition"),
     ("projection", "WulffShape", "gauges:Wulff", "bisection on the multiplier of the normal"),
     ("prox", "Gauge", "gauges:Prox", "bisection on the multiple of the set"),
+    ("solver", "Composite", "composite:PrimalDual", "a plain primal-dual iteration"),
     ("solver", "Conic", "conic:Barrier", "a barrier method on the exact cones, and branching"),
     ("solver", LIFT, "lifts:Lifts", "the mean's iteration, in dense matrices"),
     ("oracle", "Smooth", "descent:Oracle", "differences of the given gradient"),

@@ -10,13 +10,19 @@ from extremal.basics import Array, inputs
 from extremal.errors import InputError
 
 EPSILON = float(np.finfo(float).eps)
-SHORT_AXIS = 8
+SHORT_AXIS, LONG_AXIS = 8, 100
+SAFE_SQUARE = 1e280
+"""A sum of squares between this and its inverse lost nothing to overflow or underflow."""
 
 
 def norm(x: Array, p: float = 2) -> Array:
     """‖x‖_p along the last axis, without overflow or underflow in the powers."""
     if p == 2 and np.ndim(x) == 1 and (plain := _plain_length(x)):
         return np.asarray(plain)
+    if p == 2 and np.shape(x)[-1] >= LONG_AXIS and np.asarray(x).dtype == float:
+        squares = np.einsum("...i,...i", x, x)
+        if ((squares > 1 / SAFE_SQUARE) & (squares < SAFE_SQUARE)).all():
+            return np.asarray(np.sqrt(squares))
     # NumPy reduces a short axis ten times faster where it is the outermost in memory.
     magnitude = np.abs(x, order="F" if np.shape(x)[-1] < SHORT_AXIS else "K")
     result: Array = magnitude.sum(axis=-1) if p == 1 else magnitude.max(axis=-1)
@@ -56,17 +62,19 @@ class Spectrum:
     vectors: Array | None
 
     @classmethod
-    def of(cls, A: Array, name: str) -> Self:
+    def of(cls, A: Array, name: str, *, semidefinite: bool = False) -> Self:
         """Decompose a symmetric matrix, or say that it is not positive definite."""
         values, vectors = np.diag(A).copy(), None
         if np.count_nonzero(A) > np.count_nonzero(values):
             values, vectors = np.linalg.eigh(A)
         # Only a diagonal matrix has eigenvalues that are known below the rounding of the largest.
         resolution = 0.0 if vectors is None else 8 * EPSILON * np.abs(values).max()
-        if values.min() <= resolution:
+        if semidefinite and values.min() >= -len(A) * resolution:
+            values[values <= resolution] = 0.0
+        elif values.min() <= resolution:
             rounding = ", which is zero to rounding" if values.min() > 0 else ""
             raise InputError(
-                f"{name} must be positive definite; "
+                f"{name} must be positive {'semi' * semidefinite}definite; "
                 f"its smallest eigenvalue is {values.min():.3g}{rounding}"
             )
         return cls(inputs.frozen(values), None if vectors is None else inputs.frozen(vectors))

@@ -1,5 +1,6 @@
 """The loop that the bundle methods for `Nonsmooth` share."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 import extremal as ex
 from extremal.kit import EPSILON, Iterate, drive, norm
 from extremal.kit.bundle import Proof
-from extremal_plugins.bundle.cuts import Cuts, Evaluation, stacked
+from extremal_plugins.bundle.annealing import Annealing
+from extremal_plugins.bundle.cuts import IDLE, Cuts, Evaluation, stacked
 from extremal_plugins.bundle.master import Proximal
 from extremal_plugins.bundle.proximity import Proximity, Trial
 
@@ -29,8 +31,14 @@ NOISE = 1e-13
 PROBE = 1 / 50
 """Where the rise of f is measured, as a share of the radius."""
 
+COLD = 0.1
+"""The predicted decrease, in tolerances, at which a round of annealing ends."""
+
 MERGES = 10
 """Aggregations in a row of null steps, after which the step is halved."""
+
+SELDOM = 10
+"""Far from the tolerance, a bundle that aggregates is certified only once in this many steps."""
 
 UNPROVEN = 100
 """A slope that could add up to this many tolerances beyond the radius is followed up."""
@@ -56,10 +64,15 @@ class Descent:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
         tol: float,
-        max_cuts: int,
+        annealing: Annealing,
         start: ex.Array,
     ) -> None:
-        self.problem, self.context, self.tol, self.max_cuts = problem, context, tol, max_cuts
+        self.problem, self.context, self.tol, self.annealing = (
+            problem,
+            context,
+            tol,
+            annealing,
+        )
         self.project = None if problem.domain is None else context.projection(problem.domain)
         self.first = self._evaluate(start)
         self.center = self.best = self.steepest = self.probe = self.first
@@ -111,8 +124,12 @@ class Descent:
         self.context.check_choices()
         status = self._fault(self.first, at_start=True)
         yield Iterate(self._state(self.cuts), self.first.value, math.inf, status=status)
-        record, waited = (math.inf, math.inf), 0
-        while waited < PATIENCE + 5 * len(self.cuts.values):
+        if self.problem.start is not None:
+            self._recall(self.problem.start)
+        record, waited, certificate = (math.inf, math.inf), 0, math.inf
+        for count in itertools.count():
+            if waited >= PATIENCE + 5 * len(self.cuts.values) and not self.annealing.running:
+                return
             model = self._model()
             answer = master(model)
             if not (np.isfinite(answer.x).all() and np.isfinite(answer.weights).all()):
@@ -122,12 +139,42 @@ class Descent:
                 continue
             self.cuts = attrs.evolve(self.cuts, weights=answer.weights)
             predicted = -float(model.model(answer.x).max())
-            state, certificate = self._certify(model, predicted)
+            if self.annealing.running and count % SELDOM:
+                state = self._state(self.cuts)
+            else:
+                state, certificate = self._certify(model, predicted)
             status = None if certificate <= self.tol else self._try(answer.x, predicted)
             yield Iterate(state, state.center.value, certificate, status=status)
+            if self.annealing.running and predicted <= COLD * self.tol * self.size:
+                if not self._reheat():
+                    return
+                waited = 0
             waited += 1
             if self.center.value < record[0] - NOISE * self.size or certificate < 0.99 * record[1]:
                 record, waited = (self.center.value, min(certificate, record[1])), 0
+
+    def _recall(self, start: ex.NonsmoothResult) -> None:
+        """Fill the bundle with this f's cuts at the points of an earlier proof."""
+        mixture: dict[Evaluation, float] = {}
+        for point, weight in zip(start.points, start.weights.tolist(), strict=True):
+            if weight > IDLE and np.isfinite(point).all() and not self.context.halted:
+                cut = self._evaluate(point)
+                if math.isfinite(cut.value) and np.isfinite(cut.slope).all():
+                    mixture[cut] = weight
+        if mixture:
+            if self.annealing.room < len(mixture) + 2 <= self.annealing.most:
+                self.annealing.room = self.annealing.most
+            self.cuts = self.cuts.refilled(mixture, self.center.point, self.annealing.room)
+            self.steepest = max(self.steepest, *mixture, key=lambda cut: float(norm(cut.slope)))
+
+    def _reheat(self) -> bool:
+        """Start another round with longer steps, unless that is of no use."""
+        size = self.annealing.reheat(self.proximity.size, self.center.value, self.tol * self.size)
+        if size is None:
+            self.detail = f"{self.annealing.most} cuts are too few to prove the tolerance"
+            return False
+        self.proximity.size, self.merges = size, 0
+        return True
 
     def _model(self) -> ex.BundleMaster:
         x, cuts = self.center.point, self.cuts
@@ -146,7 +193,7 @@ class Descent:
 
     def _try(self, y: ex.Array, predicted: float) -> ex.Status | None:
         """Evaluate the master's point, and make a serious or a null step."""
-        center, proximity = self.center, self.proximity
+        center, proximity, annealing = self.center, self.proximity, self.annealing
         new = self._evaluate(y)
         if (status := self._fault(new)) is not None:
             return status
@@ -158,15 +205,21 @@ class Descent:
         if self.cuts.contradicts(new, NOISE * max(abs(self.first.value), self.size)):
             self.detail = "a cut lies above one of its values, so a subgradient may be wrong"
             return ex.Status.NOT_CONVEX
-        crowded = self.cuts.is_crowded(self.max_cuts)
+        crowded = self.cuts.is_crowded(annealing.room)
         self.merges += crowded
-        self.cuts = self.cuts.add(new, center.point, self.max_cuts)
+        annealing.observe(
+            int(np.sum(self.cuts.weights > IDLE)), crowded, proximity.size, center.value
+        )
+        self.cuts = self.cuts.add(new, center.point, annealing.room, oldest=annealing.enabled)
         self.steepest = max(self.steepest, new, key=lambda cut: float(norm(cut.slope)))
         if predicted <= NOISE * self.size:
             # Values no longer tell points apart. Wider steps find cuts that surround the centre.
             if not crowded:
                 self.floor = proximity.size = min(proximity.size * 4, self._widest())
             self.center = new if rise <= 0 else center
+        elif annealing.running:
+            proximity.size, serious = annealing.cool(proximity.size, -rise / predicted)
+            self.center, self.floor = new if serious else center, 0.0
         elif proximity.accepts(
             Trial(-rise / predicted, (float(new.slope @ move) - rise) / predicted, length)
         ):

@@ -9,11 +9,12 @@ import attrs
 import extremal as ex
 from extremal.kit import inputs
 from extremal.kit.options import Count, Positive, Share, checked
+from extremal_plugins.bundle.annealing import Annealing
 from extremal_plugins.bundle.descent import Descent
 from extremal_plugins.bundle.proximity import Proximity, Radius, Step
 from extremal_plugins.bundle.units import minimise
 
-MOST_CUTS = 300
+FIRST_CUTS, MOST_CUTS = 80, 300
 
 
 @attrs.frozen(kw_only=True, field_transformer=checked)
@@ -22,7 +23,8 @@ class _Bundle:
     """The gap to prove, relative to the size of f."""
     max_iter: Count = 10_000
     max_cuts: Annotated[int, partial(inputs.integer, low=2)] | None = None
-    """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300."""
+    """A full bundle aggregates. By default it holds 2n + 20 cuts in n dimensions, up to 300;
+    from 300 dimensions on it holds 80, and once those fill up, 20 and then 300."""
 
     def _solve(
         self,
@@ -30,10 +32,13 @@ class _Bundle:
         context: ex.Context,
         proximity: Callable[[float, float], Proximity],
     ) -> ex.NonsmoothResult:
-        max_cuts = self.max_cuts or min(2 * problem.x0.size + 20, MOST_CUTS)
+        n = problem.x0.size
+        most = self.max_cuts or min(2 * n + 20, MOST_CUTS)
+        room = most if self.max_cuts or n < MOST_CUTS else FIRST_CUTS
 
         def descent(task: ex.Nonsmooth, start: ex.Array) -> Descent:
-            return Descent(task, context, proximity, self.tol, max_cuts, start)
+            annealing = Annealing(room, most, enabled=n >= MOST_CUTS)
+            return Descent(task, context, proximity, self.tol, annealing, start)
 
         return minimise(problem, descent, self.max_iter)
 
