@@ -50,9 +50,9 @@ from extremal.errors import (
 from extremal.problems.bundle.importance import Importance, ImportanceResult
 from extremal.problems.bundle.master import BundleMaster, BundleMasterResult
 from extremal.problems.bundle.nonsmooth import Nonsmooth, NonsmoothResult
+from extremal.problems.composite.problem import Composite, CompositeResult
 from extremal.problems.conic.problem import Conic
 from extremal.problems.conic.result import ConicResult
-from extremal.problems.composite.problem import Composite, CompositeResult
 from extremal.problems.descent.differentiable import Differentiable
 from extremal.problems.descent.equality import EqualityConstrained, EqualityConstrainedResult
 from extremal.problems.descent.smooth import Smooth, SmoothResult

@@ -114,11 +114,6 @@ def compiled_if_possible(
     return build(False) if loop is None else loop
 
 
-def try_compiled(build: Callable[[], T], context: Context) -> T | None:
-    """`build()`, which compiles; or None, with one warning, where that cannot be done."""
-    return None if context.compiles is False else _attempt(build, context, insists=False)
-
-
 def _check(wanted: bool | None, possible: bool) -> None:
     if wanted and not possible:
         raise InputError("compiled is true, but a prox or projection offers no compiled kernel")

@@ -5,12 +5,16 @@ increasing. Passing to x_{k+1} clips it to ±step and adds x − z_{k+1}. Its kn
 two ends, each with the change in slope there, and each step adds one knot at either end.
 """
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 import extremal as ex
-from extremal.kit import compiled
-from extremal.kit.fallback import try_compiled
+from extremal import kit
+
+WAIT = 1.0
+"""About the seconds that compiling it takes."""
 
 
 def denoise(z: ex.Array, steps: ex.Array, x: ex.Array, room: ex.Array) -> None:
@@ -40,13 +44,17 @@ def denoise(z: ex.Array, steps: ex.Array, x: ex.Array, room: ex.Array) -> None:
             floors[k] = min(max(floors[k + 1], floors[k]), ceilings[k])
 
 
+def _build(compiled: bool) -> Callable[[ex.Array, ex.Array, ex.Array, ex.Array], None]:
+    rows = np.zeros((2, 2))
+    return kit.compiled(denoise, rows, rows[0], rows, rows) if compiled else denoise
+
+
 @attrs.frozen
 class DynamicProgram:
     """One compiled pass forwards, and one backwards. Equal neighbours come out exactly equal."""
 
     def bind(self, function: ex.TotalVariation, context: ex.Context) -> ex.Prox:
-        rows = np.zeros((2, 2))
-        run = try_compiled(lambda: compiled(denoise, rows, rows[0], rows, rows), context) or denoise
+        run = kit.Loop("total variation", _build, context, wait=WAIT)
 
         def prox(z: ex.Array, step: ex.Array) -> ex.Array:
             # Past this step the answer is the mean, and a longer one would only cancel digits.

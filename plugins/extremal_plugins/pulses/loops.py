@@ -9,29 +9,26 @@ from extremal import kit
 P = ParamSpec("P")
 T = TypeVar("T")
 
+WAIT = 4.0
+"""About the seconds that compiling one of them takes."""
+
 
 class Loops:
-    """The compiled code of one run. A loop is always called with the same types."""
+    """The loops of one run. Each is always called with the same types."""
 
     def __init__(self, context: ex.Context) -> None:
         self.context = context
-        self._code: dict[object, object] = {}
-
-    def compiled(self, kernel: Callable[P, T], *arguments: object) -> Callable[P, T] | None:
-        """The kernel as machine code, or None while NumPy is to do its work."""
-        if self._code.get(kernel) is None:
-            self._code[kernel] = kit.compiled_if_possible(
-                lambda compiles: (
-                    kit.compiled(kernel, *arguments, allocates=True) if compiles else None
-                ),
-                None,
-                True,
-                self.context,
-            )
-        return cast(Callable[P, T] | None, self._code[kernel])
+        self._loops: dict[object, object] = {}
 
     def run(
         self, kernel: Callable[P, T], twin: Callable[P, T], /, *arguments: P.args, **none: P.kwargs
     ) -> T:
-        """Call one of the two."""
-        return (self.compiled(kernel, *arguments) or twin)(*arguments, **none)
+        """Call the twin, until compiling the kernel pays."""
+
+        def build(compiled: bool) -> Callable[P, T]:
+            return kit.compiled(kernel, *arguments, allocates=True) if compiled else twin
+
+        if kernel not in self._loops:
+            name = f"pulses.{kernel.__name__}"
+            self._loops[kernel] = kit.Loop(name, build, self.context, wait=WAIT)
+        return cast(Callable[P, T], self._loops[kernel])(*arguments, **none)

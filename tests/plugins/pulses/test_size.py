@@ -95,12 +95,10 @@ def test_the_default_takes_newtons_steps_only_where_they_are_worth_their_price()
 @pytest.mark.parametrize("solver", ["pronto", "krotov", "grape"])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_numpy_loops_take_the_steps_of_the_compiled_ones(
-    random_problem, monkeypatch, solver, seed
+    random_problem, solver, seed
 ):
-    def run():
-        with kit.silenced(ex.ConvergenceWarning):
-            return ex.solve(random_problem(seed), solver, max_iter=6)
-
-    compiled = run()
-    monkeypatch.setattr(Loops, "compiled", lambda *_: None)
-    assert run().value == pytest.approx(compiled.value, rel=1e-5)
+    with kit.silenced(ex.ConvergenceWarning):
+        fast, plain = (
+            ex.solve(random_problem(seed), solver, max_iter=6, compiled=c) for c in (True, False)
+        )
+    assert plain.value == pytest.approx(fast.value, rel=1e-5)

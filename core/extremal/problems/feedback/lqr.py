@@ -21,8 +21,8 @@ from extremal.numerics.blas import one_blas_thread
 from extremal.numerics.linalg import length, norm
 from extremal.problems.feedback import constants, reading, residual, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop
-from extremal.problems.feedback.loops import Loops
 from extremal.problems.feedback.false_minima import escape, refutation
+from extremal.problems.feedback.loops import Loops
 from extremal.problems.feedback.modes import CHECKED_AT_ONCE, check_modes, spans, words
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.stabilising import StabilisingGain
