@@ -25,6 +25,9 @@ SLOWEST = 0.137
 NEGLIGIBLE = 1e-5
 """The norm of A at which the next step, which adds AᵀHA or less, no longer matters."""
 
+ROUGH = 1e-3
+"""The same for a correction, of which a few digits are enough."""
+
 
 def _inverse_root(W: ex.Array) -> ex.Array:
     """S with SSᵀ = W⁻¹. LAPACK is called directly, as NumPy's checks outweigh a small solve."""
@@ -121,3 +124,20 @@ def _with_full_gain(A: ex.Array, L: ex.Array, H: ex.Array) -> ex.Array:
         reduced = inverse @ A
         A, G, H = A @ reduced, G + A @ (inverse @ G) @ A.T, H + A.T @ (H @ reduced)
     return H
+
+
+def corrected(A: ex.Array, S: ex.Array, X: ex.Array, discrete: bool) -> ex.Array:
+    """The cost matrix of a stable A with the weight S, from an X that is near it.
+
+    This is doubling with G = 0 on the residual, which has no inverse to amplify rounding.
+    """
+    XA = X @ A
+    if discrete:
+        H = A.T @ XA - X + S
+    else:
+        A, _, H = _cayley(A, np.zeros((len(A), 1)), XA + XA.T + S)
+    for _ in range(STEPS):
+        if not ROUGH < _size(A) < math.inf:
+            break
+        A, H = A @ A, H + A.T @ H @ A
+    return X + (H + H.T) / 2

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 
 import attrs
 import numpy as np
@@ -11,13 +13,16 @@ import extremal as ex
 from extremal.kit import Iterate, drive, norm, relative
 from extremal.kit.feedback import ClosedLoop, Plant
 from extremal.kit.options import Count, Positive, Seed, checked
-from extremal_plugins.feedback.doubling import doubling
+from extremal_plugins.feedback.doubling import corrected, doubling
 
 RANK = 1e-7
 """The least singular value, with rows of unit length, of a C that determines the state."""
 
 ALIKE = 3
 """Balanced units that differ by this many binary orders leave doubling as it was."""
+
+CANCELLING = 1e7
+"""Where the terms of a residual exceed Q by this factor, its own rounding lets it prove nothing."""
 
 SETBACKS = 3
 """Steps that neither lower the cost nor shorten, after which only rounding is left."""
@@ -116,7 +121,8 @@ class Riccati:
 
     def _attempts(self, problem: ex.LQR, context: ex.Context) -> Iterator[ex.LQRResult]:
         first = _unbalanced(problem) if problem.is_state_feedback else None
-        if first and (result := problem.riccati_answer(*first, tol=self.tol)):
+        proof = partial(problem.riccati_answer, tol=self.tol)
+        if first and (result := proof(*first) or proof(*(first := _refined(problem, *first)))):
             context.count(2)
             only = iter([Iterate(None, result.value, result.certificate)])
             yield attrs.evolve(result, history=drive(only, context, tol=1, max_iter=1).history)
@@ -141,6 +147,18 @@ def _unbalanced(p: ex.LQR) -> tuple[ex.Array, ex.Array] | None:
         return _against(p, X, bool(p.dt)), X
     except (np.linalg.LinAlgError, ValueError):
         return None
+
+
+def _refined(p: ex.LQR, K: ex.Array, X: ex.Array) -> tuple[ex.Array, ex.Array]:
+    """One of Kleinman's steps by doubling, which makes up what the first pass lost to rounding."""
+    A, half = p.A - p.B @ K, K.T @ (p.R @ K / 2 - p.N.T)
+    if not np.linalg.norm(X) * np.linalg.norm(A) < CANCELLING * np.linalg.norm(p.Q):
+        return K, X
+    with suppress(np.linalg.LinAlgError):
+        better = corrected(A, p.Q + half + half.T, X, bool(p.dt))
+        if np.isfinite(better).all():
+            return _against(p, better, bool(p.dt)), better
+    return K, X
 
 
 def _starts(

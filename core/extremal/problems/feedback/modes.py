@@ -30,7 +30,7 @@ CHECKED_AT_ONCE = 100
 """The most states for which a constructor looks at the modes. Beyond, that waits for a solver."""
 
 GRAMIAN, CLEAR = 16, 1e-12
-"""The most states for which a Gramian is tried, and a least eigenvalue that is clear of rounding."""
+"""The most powers of A in a Gramian, and a least eigenvalue that is clear of rounding."""
 
 
 def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
@@ -80,11 +80,11 @@ def spans(A: Array, B: Array) -> bool:
     """Whether B, AB, A²B, … clearly span the space. It is quick, and says no where it is in doubt."""
     from scipy.linalg import lapack
 
-    n = len(A)
-    if n > GRAMIAN:
+    n, m = B.shape
+    if n > min(GRAMIAN * m, CHECKED_AT_ONCE):
         return False
     power, W = A / (math.sqrt(np.vdot(A, A) / n) or 1.0), B @ B.T
-    for _ in range((n - 1).bit_length()):
+    for _ in range((min(n, GRAMIAN) - 1).bit_length()):
         W, power = W + power @ W @ power.T, power @ power
     W.flat[:: n + 1] -= CLEAR * W.trace()
     return not lapack.dpotrf(W)[1] and math.isfinite(W[-1, -1])
