@@ -135,6 +135,8 @@ class Named:
         return known.get(self.name, {})
 
     def solve(self, program: ConeProgram, search: Search | None = None, /) -> Outcome:
+        if self.name == "SCIP" and search is None:  # Its multipliers are too rough to prove a gap.
+            return self.fallback.solve(program)
         # Some interfaces drop empty rows, and their multipliers; so those get a variable that is 0.
         x, zero = cp.Variable(len(program.c)), cp.Variable()
         A = csr(sparse.hstack([program.A, csr((np.diff(program.A.indptr) == 0)[:, None] * 1.0)]))

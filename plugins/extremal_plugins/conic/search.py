@@ -23,7 +23,7 @@ ROUGH = 1e-2
 REPAIRS = 6
 """How often the relaxation is rounded, with the cuts from the failures, before the first search."""
 
-OTHERS = 3
+OTHERS = 12
 """How many of the points that a search passes on its way are completed too."""
 
 RESERVE = 3
@@ -100,6 +100,7 @@ class _Approximation:
                 master.separate(program, x)
                 for other in others[:OTHERS]:
                     self._visit(other[program.integers])
+                    master.separate(program, other)
             elif not hurried and (x is None or not master.separate(program, x, ray=True)):
                 del self.tolerances[0]
             unproven = self.best is None and claim == "solved"
