@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ from scipy.linalg import expm, logm, sqrtm
 
 import extremal as ex
 from extremal.problems.conic.logarithm import Approximant
-from extremal.testing import unchecked_fields
 
 
 def solved(model, expected, accuracy=1e-6):
@@ -83,7 +83,7 @@ def test_a_bound_is_verified_in_the_lift_that_proved_it():
     model = cp.Problem(cp.Minimize(cp.quantum_rel_entr(X, Y)), rules)
     problem, result = solved(model, 0.9 * np.log(90) + 0.1 * np.log(0.1 / 0.99))
     assert ex.verify(*pickle.loads(pickle.dumps((problem, result)))).ok
-    assert unchecked_fields(problem, result) == []
+    assert not ex.verify(problem, attrs.evolve(result, bound=result.bound + 0.1)).ok
 
 
 def test_a_ray_of_the_lift_alone_is_no_verdict():
