@@ -120,7 +120,7 @@ def main() -> None:
     """cvxpy's blocks have order 2n², so it runs on the smallest cases only."""
     ex.solve(ex.Conic(capacity()))
     compare("capacity", capacity, qics_capacity, damping_capacity(), quadrature=True)
-    for d, twisted in (2, False), (2, True), (3, False), (4, False):
+    for d, twisted in (2, False), (2, True), (3, False):
         name = f"isotropic, {d}×{d}, {'complex' if twisted else 'real'}"
         ways = partial(entanglement, d, twisted), partial(qics_entanglement, d, twisted)
         compare(name, *ways, rains(d), quadrature=(d, twisted) == (2, False))
