@@ -1,7 +1,8 @@
 """Reachability against a direct transcription: python -m benchmarks.reach [PART ...]
 
-The parts are cvxpy, states, scale and grid. Each rival runs at the loosest setting whose values are
-within the accuracy of the truth, relative to |value| plus the distance of the point from the goal.
+The parts are heat, safety, cvxpy, states, scale, grid, rod and games. Each rival runs at the loosest
+setting whose values are within the accuracy of the truth, relative to |value| plus the distance of
+the point from the goal.
 """
 
 import sys
@@ -9,7 +10,10 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+from benchmarks.reach.games import undecided
 from benchmarks.reach.grid import against_grid
+from benchmarks.reach.rod import against_programs
+from benchmarks.reach.safety import heat_equations, public_plants
 from benchmarks.reach.systems import chain, quadrotor
 from benchmarks.reach.transcription import transcription
 from benchmarks.timing import machine, race, ratio
@@ -72,5 +76,7 @@ def at_scale() -> None:
 if __name__ == "__main__":
     print(machine())
     parts = {"cvxpy": against_cvxpy, "states": by_states, "scale": at_scale, "grid": against_grid}
+    parts = {"heat": heat_equations, "safety": public_plants, **parts}  # Before memory is used up.
+    parts |= {"rod": against_programs, "games": undecided}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -7,7 +7,7 @@ import extremal as ex
 from extremal_reference.prox import judge, prox
 from extremal_reference.roots import least, length
 
-STEPS = 20_000
+STEPS = 2000
 
 
 @attrs.frozen
@@ -16,6 +16,10 @@ class Prox:
 
     def bind(self, f: ex.Gauge, context: ex.Context) -> ex.Prox:
         C = f.convex_set
+        if isinstance(C, ex.Ball) and C.center is None:
+            return prox(ex.Scaled(ex.Norm(C.p), 1 / C.radius), context)
+        if isinstance(C, ex.Ellipsoid) and C.center is None:
+            return prox(ex.QuadraticNorm(np.linalg.inv(C.A)), context)
         project = context.projection(C, judge(context, "projection", C))
 
         def apply(z: ex.Array, s: ex.Array) -> ex.Array:

@@ -15,7 +15,7 @@ from extremal_plugins.hopf.depths import shortest
 
 DIMENSIONS = 5
 """Beyond this, only rays are tried."""
-MOST_CORNERS = 1 << 20
+MOST_CORNERS = 1 << 21
 LEVELS = 48
 RAYS, ROUNDS = 32, 12
 

@@ -17,9 +17,9 @@ from extremal.kit.options import Count, Positive, checked
 from extremal.kit.reach import Bounds, Cost, Plan
 from extremal_plugins.reach.engine import Engine, Shape
 from extremal_plugins.reach.games.deciding import decided
+from extremal_plugins.reach.multipliers import Multipliers
 from extremal_plugins.reach.probing import Ask, Halted, Prober
 from extremal_plugins.reach.searches import Outcome, first_arrival, least_values, together
-from extremal_plugins.reach.multipliers import Multipliers
 from extremal_plugins.reach.units import half_widths, rescaled, restored
 
 R = TypeVar("R", ex.ReachResult, ex.MinimumTimeResult)

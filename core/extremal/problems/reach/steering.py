@@ -266,9 +266,7 @@ def read_bounded(value: object, name: str, size: int) -> ConvexSet:
     inputs.instance(value, ConvexSet, name)
     assert isinstance(value, ConvexSet)
     if (shape := value.space.shape) and len(shape) == 1 and shape[0] != size:
-        raise InputError(
-            f"{name} must have dimension {size}; it has dimension {shape[0]}"
-        )
+        raise InputError(f"{name} must have dimension {size}; it has dimension {shape[0]}")
     value.space.check((size,), f"a point of {name}")
     if not value.bounded:
         raise InputError(f"{name} must be bounded, and this {type(value).__name__} is not")
