@@ -1,8 +1,8 @@
 """Reachability against a direct transcription: python -m benchmarks.reach [PART ...]
 
-The parts are heat, safety, cvxpy, states, scale, grid, rod and games. Each rival runs at the loosest
-setting whose values are within the accuracy of the truth, relative to |value| plus the distance of
-the point from the goal.
+The parts are heat, safety, cvxpy, states, scale, grid, rod and games. Each rival runs at the
+loosest setting whose values are within the accuracy of the truth, relative to |value| plus the
+distance of the point from the goal.
 """
 
 import sys

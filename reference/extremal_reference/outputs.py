@@ -51,7 +51,7 @@ class Bounds:
             np.maximum(C.support(e), C.support(-e)) for C, e in ((X, np.eye(n)), (U, np.eye(m)))
         ]
         for c in problem.outputs:
-            # Row k of `costates` starts at time k, and y[k, j] is its response to the input of cell j.
+            # Row k of `costates` starts at time k, and y[k, j] is its response to cell j's input.
             costates, y = np.tile(c, (len(times), 1)), np.zeros((len(times), len(F) + 2, m + 1))
             for j in reversed(range(len(F))):
                 y[j + 1 :, j], costates[j + 1 :] = (

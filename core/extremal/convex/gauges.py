@@ -96,8 +96,8 @@ class WulffShape(ConvexSet):
         ratio = self.spectrum.values.max() / self.spectrum.values.min()
         if ratio > 2 * (1 + 8 * len(self.A) * EPSILON):
             raise InputError(
-                f"the largest eigenvalue of A must be at most twice its smallest; it is {ratio:.6g} "
-                "times that"
+                f"the largest eigenvalue of A must be at most twice its smallest; "
+                f"it is {ratio:.6g} times that"
             )
 
     @property
@@ -105,7 +105,7 @@ class WulffShape(ConvexSet):
         return Space(self.A.shape[:1])
 
     def normals(self, x: Array, /) -> tuple[Array, Array]:
-        """For each row, the normal at the nearest point of the boundary, and the signed distance."""
+        """For each row, the boundary's normal at its nearest point, and the signed distance."""
         a, own = self.spectrum.values, self.spectrum.rotate(x)
         theta = best_on_sphere(own / a.max(), 2 * a / a.max())
         return self.spectrum.unrotate(theta), np.sum((own - a * theta) * theta, axis=1)

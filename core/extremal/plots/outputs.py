@@ -43,7 +43,7 @@ def envelopes(
         )
         ax.plot(result.time[both], result.value[both] * [1, -1], "o", color=style, markersize=4)
     for limit in lines:
-        ax.axhline(limit, color="orangered", linestyle="dashed", linewidth=1)
+        ax.plot(result.times[[0, -1]], [limit, limit], "--", color="orangered", linewidth=1)
     ax.set(xlabel="time", ylabel="output")
     if len(C) > 1:
         ax.legend()
@@ -76,6 +76,7 @@ def flowpipe(
     polygons.set(array=result.times[proven], linewidth=0.3, edgecolor="face")
     ax.add_collection(polygons)
     ax.autoscale_view()
+    ax.locator_params(nbins=6)
     ax.figure.colorbar(polygons, ax=ax, label="time")
     ax.set(xlabel=f"output {first}", ylabel=f"output {second}")
     return ax

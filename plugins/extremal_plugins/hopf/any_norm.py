@@ -107,7 +107,7 @@ class AnyNorm:
         found: _Found,
         context: ex.Context,
     ) -> None:
-        """The way out of the set that holds a point deepest is the answer, unless another covers it."""
+        """Take the way out of the set that holds a point deepest, unless another covers it."""
         metric, z, sets = problem.metric, problem.points[rows], problem.sets
         prox = context.prox(metric.function, role="norm")
         (steps, rays), deepest = np.zeros((2, *z.shape)), np.full(len(z), -1.0)

@@ -47,7 +47,7 @@ def shortest(metric: Metric, steps: ex.Array) -> ex.Array:
 def way_out(
     C: ex.ConvexSet, metric: Metric, prox: ex.Prox, z: ex.Array
 ) -> tuple[ex.Array, ex.Array] | None:
-    """The steps to the boundary, and directions that leave the set there; None without a formula."""
+    """The steps to the boundary, and directions that leave there; None without a formula."""
     if (faces := _faces(C, metric.n)) is not None:
         normals, offsets = faces
         slack = np.maximum(offsets - z @ normals.T, 0.0)

@@ -82,7 +82,7 @@ class Shape:
 
 
 class Stop(NamedTuple):
-    """For each point, in values of J: the accuracy, the level that relaxes it, and what is enough."""
+    """For each point, as values of J: the accuracy, the level that relaxes it, and enough."""
 
     accuracy: ex.Array
     level: ex.Array
@@ -90,7 +90,7 @@ class Stop(NamedTuple):
 
 
 class Engine:
-    """Wolfe's method for one set of controls and one target, whose J is the distance less `depth`."""
+    """Wolfe's method for a set of controls and a target. J is the distance less `depth`."""
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class Engine:
         return _unit(drift - self.target.center)
 
     def direction(self, end: ex.Array, seeds: ex.Array) -> ex.Array:
-        """The direction for the bound. For an unbounded target, only a normal gives a finite one."""
+        """The direction for the bound, which for an unbounded target must be a normal."""
         if len(self.target.limits) or math.isfinite(self.target.far):
             return seeds[:, 0].copy()
         sound = np.nan_to_num(end, posinf=0.0, neginf=0.0)

@@ -29,7 +29,7 @@ Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
 LEEWAY = 2e-3
 """The share of a half-width of the target to which a point is solved again."""
 CHUNK, VARYING, WORK = 256, 2, 1 << 23
-"""The most points in a chunk; those if each has a flow of its own; and a chunk's multiplications."""
+"""The most points in a chunk; those if each has a flow of its own; and its multiplications."""
 MOST_BYTES = 2 << 30
 """The memory of the control signals, which limits how fine the grids of a large batch may be."""
 

@@ -30,7 +30,7 @@ class Body(NamedTuple):
     center: ex.Array
     far: float
     limits: ex.Array
-    """For a box as the target, its lower and upper bounds less `center`. Otherwise it has no rows."""
+    """A box's lower and upper bounds, less `center`. For another set it has no rows."""
 
 
 class Jobs(NamedTuple):
@@ -59,7 +59,7 @@ class Scratch(NamedTuple):
     corral: Corral
     faces: Faces
     counts: Index
-    """The point in hand, and its corral's size, seeds tried and stalls. A run can go on from here."""
+    """The point in hand, and its corral's size, seeds tried and stalls, for a run to resume."""
     bracket: ex.Array
     """Its distance, and the lower bound on that."""
     control_blocks: ex.Array

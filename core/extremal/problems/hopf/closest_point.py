@@ -119,7 +119,7 @@ class ClosestPoint(Summarised):
         )
 
     def leaves(self, z: Array, x: Array, directions: Array) -> NDArray[np.bool_]:
-        """For solvers: whether a tiny step along each direction takes x, found for z, out of all sets."""
+        """For solvers: whether a tiny step takes x, the answer for z, out of all the sets."""
         unit = np.nan_to_num(relative(directions, norm(directions)[:, None]))
         reach = [np.abs(C.support(s * unit)) for C in self.sets if C.bounded for s in (1, -1)]
         size = norm(z) + norm(x) + 1e-4 * np.max([np.full(len(x), 1e-100), *reach], axis=0)

@@ -45,7 +45,7 @@ def increments(generators: Array) -> Array:
         change = (X + X[..., :n] @ change) / term
     for done in range(doublings.max(initial=0)):
         change[doublings > done] = doubled(change[doublings > done])
-    return change
+    return np.asarray(change)
 
 
 def magnus(generator: Callable[[Array], Array], starts: Array, widths: Array, rate: float) -> Array:

@@ -43,7 +43,7 @@ class Strategy(Summarised):
     """The control is rest + Σ ξ_i·moves[i], with the ξ of its cell's generators."""
 
     def __call__(self, k: int, x: ArrayLike) -> Array:
-        """The control from `times[k]` on. Off the winning set it is allowed, but promises nothing."""
+        """The control from `times[k]` on. Off the winning set it is merely allowed."""
         if inputs.integer(k, "k", low=0) >= len(self.times) - 1:
             raise InputError(f"k must be below {len(self.times) - 1}; it is {k}")
         _, xi = self.gauge(k, inputs.shaped(x, "x", self.centers.shape[1:]))

@@ -56,7 +56,7 @@ class MinimumTimeResult(SteeringResult):
 
 @attrs.frozen(init=False, eq=False)
 class MinimumTime(Steering):
-    """The first time up to `horizon` at which ẋ = Ax + Bu + affine can be in `target`, from each point.
+    """From each point, the first time at which ẋ = Ax + Bu + affine can be in `target`.
 
     The arguments are those of `Reach`.
     """

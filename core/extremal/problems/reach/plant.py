@@ -38,7 +38,7 @@ class Plant:
         b = read_drive(B(0.0) if callable(B) else B, "B", n)
         w = read_affine(0.0 if affine is None else affine(0.0) if callable(affine) else affine, n)
         pairs = zip((A, B, affine), (a, b, w), strict=True)
-        kept = [given if callable(given) else read for given, read in pairs]
+        kept: list[object] = [given if callable(given) else read for given, read in pairs]
         self.__attrs_init__(*cast(tuple[Array, Array, Array], kept), dt, n, b.shape[1])
 
     @property
@@ -48,7 +48,8 @@ class Plant:
 
     def matrices(self) -> tuple[Array | csr_array, Array]:
         """A and [B w] of a plant that does not vary."""
-        assert not (callable(self.A) or callable(self.B) or callable(self.w))
+        if callable(self.A) or callable(self.B) or callable(self.w):
+            raise InputError("this plant varies, and has matrices only at given times")
         return self.A, np.hstack([self.B, self.w])
 
     def at(self, times: Array) -> Array:

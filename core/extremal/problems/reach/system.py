@@ -78,9 +78,9 @@ class LinearSystem:
             given["B"] = read["B"] = inputs.frozen(np.zeros((n, 1)))
         if not read.get("E", read["B"]).size:
             raise InputError("E must have a column; without a disturbance, leave it out")
-        kept = tuple(value if callable(value) else read[name] for name, value in given.items())
+        kept: list[object] = [v if callable(v) else read[name] for name, v in given.items()]
         m, q = (read[name].shape[1] if name in read else 0 for name in "BE")
-        self.__attrs_init__(cast(tuple[Array, ...], kept), n, m, q, tuple(given))
+        self.__attrs_init__(cast(tuple[Array, ...], tuple(kept)), n, m, q, tuple(given))
         times = horizon * irregular(SAMPLED_TIMES) if self.varies else np.zeros(1)
         poles = np.linalg.eigvals(self.at(times)[..., : self.n])
         decay = 0.0 if self.varies else max(-poles.real.min() * horizon / SLOW_DECAY, 1.0)
@@ -148,12 +148,12 @@ class LinearSystem:
             return
         rounding = 4 * EPSILON * widths.sum(axis=1, keepdims=True)
         changes = np.flatnonzero((np.abs(np.diff(widths)) > rounding).any(axis=0)) + 1
-        generator, earlier, change = self.at(np.zeros(1)), np.nan, np.zeros(0)
+        generator, earlier, change = self.at(np.zeros(1)), np.full(1, np.nan), np.zeros(0)
         for first, last in list(pairwise([0, *changes, widths.shape[1]]))[order]:
             width = widths[:, first:last].mean(axis=1)[:, None, None]
             twice = (np.abs(width - 2 * earlier) <= 4 * EPSILON * width).all()  # As a grid widens.
             change, earlier = doubled(change) if twice else increments(generator * width), width
-            step = change + np.eye(*change.shape[1:])
+            step = change + np.eye(self.n, generator.shape[2])
             yield Run(last - first, step[..., : self.n], step[..., self.n :])
 
     def responses(self, widths: Array) -> tuple[Array, Array]:
@@ -230,7 +230,7 @@ def _grid(cells: int, octaves: int) -> Array:
 
 
 def _fill_orbit(orbit: Array, known: int, transition: Array) -> Array:
-    """Continue the first `known` row vectors by doubling powers of the transition; gives the last."""
+    """Continue the first `known` row vectors by doubling powers. Gives the last power."""
     while known < orbit.shape[1]:
         more = min(known, orbit.shape[1] - known)
         np.matmul(orbit[:, :more], transition, out=orbit[:, known : known + more])

@@ -113,7 +113,7 @@ def _along_nodes(matrix: ex.Array, values: ex.Array) -> ex.Array:
 def _state_bounds(
     steps: ex.Array, pushes: ex.Array, start: ex.Array, context: ex.Context
 ) -> ex.Array:
-    """Each panel adds a box. The boxes are moved as they are, since boxing them again would grow."""
+    """Each panel adds a box, which is moved as it is, since boxing it again would grow."""
     generators, bounds = np.diag(start), []
     for step, push in zip(steps, pushes, strict=True):
         watch(context)
