@@ -90,7 +90,7 @@ class AnyNorm:
             cut = _cut(C, axes, far)
         front = ex.HamiltonJacobi(ex.Support(cut), N, z, 1.0)
         phi = context.solver(front, role="front", tol=INNER * self.tol)(front)
-        sound = np.isfinite(phi.control + phi.x).all(axis=1)[:, None]
+        sound = np.isfinite(phi.control + phi.x).all(axis=1, keepdims=True)
         closest, v = project(np.where(sound, phi.control, near)), np.where(sound, phi.x, z - near)
         if not C.bounded:  # Only an exact normal has a finite support.
             beyond = (

@@ -128,7 +128,7 @@ def _in_ball(a: ex.Array, p: float, q: float) -> ex.Array:
         return np.ones_like(a)
     top, rows = a.argmax(axis=1), np.arange(len(a))
     if p == q or (p < q and not a.any()):
-        return np.where(a.any(axis=1)[:, None], a, 1.0)
+        return np.where(a.any(axis=1, keepdims=True), a, 1.0)
     power, largest = (p - 1) / (q - 1), a[rows, top][:, None, None]
     turning = a[:, None] / (power - 1) if p > q else np.full_like(a[:, None], np.inf)
 

@@ -129,7 +129,9 @@ class Engine:
         """About the most that the controls move a coordinate."""
         extent = np.abs(self.controls.center).max() + self.controls.far / FAR
         parts = np.array_split(G, G.shape[1] // 1024 + 1, axis=1)
-        return np.asarray(extent * sum(np.abs(part).sum(axis=(1, 3)) for part in parts).max(axis=1))
+        return np.asarray(
+            extent * np.sum([np.abs(part).sum(axis=(1, 3)) for part in parts], 0).max(1)
+        )
 
     def nearest(
         self, G: ex.Array, drift: ex.Array, stop: Stop, seeds: ex.Array

@@ -190,7 +190,7 @@ class NearestPoint(_Options):
         x: ex.Array,
         scales: ex.Array,
     ) -> list[tuple[Plan, int]]:
-        asks = [Ask(*ask[:2], scale, *ask[3:]) for scale in scales.tolist()]
+        asks = [Ask(ask.time, ask.tol, scale, ask.level, ask.enough) for scale in scales.tolist()]
         by_target = [least_values(asks, problem.after, x, prober) for prober in probers]
         return [
             _plan(min(own, key=lambda each: each.best.upper), own, probers[0])

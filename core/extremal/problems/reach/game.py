@@ -66,7 +66,8 @@ class Strategy(Summarised):
             -np.eye(1, len(used) + 1)[0],
             A_eq=np.column_stack([-z / units / length, (spans / units).T]),
             b_eq=np.zeros(len(z)),
-            bounds=np.array([(0, np.inf), *[(-1, 1)] * len(used)]),
+            bounds=[(0.0, np.inf), *[(-1.0, 1.0)] * len(used)],
+            method="highs-ds",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-9},
         )
         if found.x is None:

@@ -16,6 +16,7 @@ from extremal.numerics.linalg import norm, relative
 from extremal.problems.evidence import at_most
 from extremal.problems.reach import verification
 from extremal.problems.reach.game import Gust, Planes, Strategy
+from extremal.problems.reach.responses import Index
 from extremal.problems.reach.system import LinearSystem
 from extremal.protocols import Array
 from extremal.result import Evidence
@@ -29,6 +30,9 @@ DIRECTIONS, SAMPLES = 256, 8
 """The directions in which a strategy is tested, and the parts of a cell in the quadrature."""
 ACCURACY = 1e-7
 """Our own error, relative to the terms."""
+ROUNDING = 1e-13
+STIFF = 6
+"""A grid with more octaves belongs to a system that needs an implicit integrator."""
 
 
 def of_outcomes(problem: Reach, result: ReachResult) -> Iterator[Evidence]:
@@ -65,33 +69,23 @@ def _flow(system: LinearSystem, times: Array) -> tuple[Array, Array]:
     """Φ(T, t) at the times, and ∫Φ·[B E w] over the parts of each cell: (cells, parts, n, ·)."""
     from scipy.integrate import solve_ivp
 
-    n, cuts = (
-        system.n,
-        np.interp(
-            np.arange(SAMPLES * len(times) - SAMPLES + 1) / SAMPLES, range(len(times)), times
-        ),
-    )
-    start, scales = np.eye(*system.at(times[0]).shape), np.abs(system.at(times)).max(axis=(0, 1))
-    scales = np.append(np.ones(n), scales[n:] * times[-1] + 1e-300)
-    found = np.tile(start, (len(cuts), 1, 1))
+    n, cells, sizes = system.n, len(times) - 1, np.abs(system.at(times)).max(axis=(0, 1))
+    cuts = np.interp(np.arange(SAMPLES * cells + 1) / SAMPLES, range(len(times)), times)
+    found = np.tile(np.eye(n, len(sizes)), (len(cuts), 1, 1))
     if times[-1]:
-        found = (
-            solve_ivp(
-                lambda t, Y: -(Y.reshape(n, -1)[:, :n] @ system.at(np.array(t))).ravel(),
-                (times[-1], 0.0),
-                start.ravel(),
-                "LSODA" if system.octaves > 6 else "DOP853",
-                dense_output=True,
-                rtol=1e-11,
-                atol=np.tile(1e-16 * scales, n),
-                max_step=1 / system.variation if system.variation else np.inf,
-            )
-            .sol(cuts)
-            .T.reshape(len(cuts), n, -1)
-        )
-    return found[::SAMPLES, :, :n], -np.diff(found[..., n:], axis=0).reshape(
-        len(times) - 1, SAMPLES, n, -1
-    )
+        flow = solve_ivp(
+            lambda t, Y: -(Y.reshape(n, -1)[:, :n] @ system.at(np.array(t))).ravel(),
+            (times[-1], 0.0),
+            found[0].ravel(),
+            "LSODA" if system.octaves > STIFF else "DOP853",
+            dense_output=True,
+            rtol=1e-11,
+            atol=np.tile(1e-16 * np.append(np.ones(n), sizes[n:] * times[-1] + 1e-100), n),
+            max_step=1 / system.variation if system.variation else np.inf,
+        ).sol
+        assert flow is not None
+        found = flow(cuts).T.reshape(found.shape)
+    return found[::SAMPLES, :, :n], -np.diff(found[..., n:], axis=0).reshape(cells, SAMPLES, n, -1)
 
 
 def _of_strategy(problem: Reach, strategy: Strategy) -> Iterator[Evidence]:
@@ -175,33 +169,25 @@ def _in_planes(problem: Reach, planes: Planes) -> np.typing.NDArray[np.bool_]:
 
 def _tight(heights: Array, angles: Array) -> Array:
     """The support of a polygon along its own normals. A face goes if its neighbours cut it off."""
-    kept = np.flatnonzero(np.isfinite(heights))
+    kept, faces = np.flatnonzero(np.isfinite(heights)), np.arange(len(heights))
 
-    def corner(before: Array, after: Array, middle: Array) -> Array:
-        a, b = (
-            (angles[middle] - angles[before]) % (2 * np.pi),
-            (angles[after] - angles[middle]) % (2 * np.pi),
-        )
+    def corner(before: Index, after: Index, middle: Index) -> Array:
+        a, b = np.diff(angles[[before, middle, after]], axis=0) % (2 * np.pi)
         mixed = (heights[before] * np.sin(b) + heights[after] * np.sin(a)) / np.sin(a + b)
-        return np.where((a + b > 0) & (a + b < np.pi - 1e-9), mixed, np.inf)
+        return np.where((a + b > 0) & (a + b < np.pi - ACCURACY), mixed, np.inf)
 
-    tight = heights.copy()
+    def closed(some: Index) -> bool:
+        return bool(2 * np.diff(some, append=some[0] + len(faces)).max() < len(faces))
+
     while len(kept) > 2:
-        cut = corner(np.roll(kept, 1), np.roll(kept, -1), kept) < heights[kept] - 1e-13 * np.abs(
-            heights[kept]
-        )
-        if not cut.any() or cut.all():
+        own = heights[kept]
+        cut = corner(np.roll(kept, 1), np.roll(kept, -1), kept) < own - ROUNDING * np.abs(own)
+        if not cut.any():
             break
-        if (
-            np.diff(np.append(angles[kept[~cut]], angles[kept[~cut][0]] + 2 * np.pi)).max()
-            >= np.pi
-            > np.diff(np.append(angles[kept], angles[kept[0]] + 2 * np.pi)).max()
-        ):
+        if cut.all() or (closed(kept) and not closed(kept[~cut])):
             return np.full_like(heights, -np.inf)  # Only an empty polygon opens up in this way.
         kept = kept[~cut]
-    if len(kept):
-        place = np.searchsorted(kept, np.arange(len(heights)))
-        tight = np.minimum(
-            tight, corner(kept[place - 1], kept[place % len(kept)], np.arange(len(heights)))
-        )
-    return tight
+    if not len(kept):
+        return heights
+    place = np.searchsorted(kept, faces)
+    return np.minimum(heights, corner(kept[place - 1], kept[place % len(kept)], faces))

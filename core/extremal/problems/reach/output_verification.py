@@ -105,7 +105,7 @@ class _Terms:
         self.signals = np.append(_extent(problem.inputs, self.m), 1.0)
 
     def gain(self, y: Array) -> Array:
-        return y[:, -1] + (self.inputs.support(y[:, :-1]) if self.m else 0.0)
+        return np.asarray(y[:, -1] + (self.inputs.support(y[:, :-1]) if self.m else 0.0))
 
     def size(self, y: Array) -> Array:
         return np.abs(y) @ self.signals
@@ -224,6 +224,7 @@ def _costate(problem: OutputBounds, c: Array, accuracy: float) -> Iterator[tuple
     if rate * horizon > STIFF:  # Along a stiff chain those estimates fall far too fast.
         sizes = np.maximum(sizes, 1e-6 * np.abs(c).max())
     atol = 1e-3 * accuracy * np.clip(sizes, 1e-9 * np.abs(c).max() or 1.0, np.abs(c).max() or 1.0)
+    solver: Radau | DOP853[np.float64]
     if rate * horizon > STIFF:
         solver = Radau(lambda t, y: F @ y, 0.0, c, horizon, rtol=30 * accuracy, atol=atol, jac=F)
     else:

@@ -36,10 +36,9 @@ def cells_of(problem: ex.Reach, time: float, count: int) -> Cells:
         MARGIN * (np.abs(a - b - c + d) + np.abs(a - d + 3 * (c - b))),
     )
     offsets = np.cumsum(np.pad(means[..., inputs:].sum(axis=2), ((0, 1), (0, 0)))[::-1], 0)[::-1]
-    parts = (each[..., :inputs] for each in (means, c + d - a - b, remainders))
-    return Cells(
-        time * system.nodes(count), *parts, offsets, problem.points @ Phi[0].T + offsets[0]
-    )
+    own, ends = np.s_[..., :inputs], problem.points @ Phi[0].T + offsets[0]
+    tilts, times = c + d - a - b, time * system.nodes(count)
+    return Cells(times, means[own], tilts[own], remainders[own], offsets, ends)
 
 
 def box_of(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array]:

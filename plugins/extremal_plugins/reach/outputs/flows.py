@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -38,7 +38,7 @@ class Costate(NamedTuple):
 
 def rate_of(F: Operator, horizon: float) -> float:
     """The norm of F in the units of the states that make it about least."""
-    magnitudes, units = abs(F), np.ones(F.shape[0])
+    magnitudes, units = cast(ex.Array, abs(F)), np.ones(F.shape[0])
     for _ in range(SWEEPS):
         units = np.sqrt(units) * np.sqrt(magnitudes @ units + units / horizon)
         units = np.maximum(units / units.max(), 1e-290)

@@ -49,7 +49,7 @@ def _weights(F: csr_array, shift: float) -> ex.Array:
     """Units in which a matrix that is diagonally dominant in any units is dissipative."""
     own, ones = F.diagonal(), np.ones(F.shape[0])
     comparison = _factored(_diagonal(shift - own + np.abs(own)) - abs(F))
-    right, left = comparison.solve(ones), comparison.solve(ones, "T")
+    right, left = comparison.solve(ones), comparison.solve(ones, "T")  # type: ignore[call-overload]
     return np.sqrt(left / right) if min(right.min(), left.min()) > 0 else ones
 
 
@@ -74,7 +74,8 @@ class Reduced:
             raise Unproven("the system is not dissipative")
         drive = drive / units[:, None]
         pushes = sets.size(np.sqrt(np.abs(np.sum(drive * S.solve(drive), axis=0))))
-        self._gain = math.e * (kit.norm(sets.starts.extent / units) + math.sqrt(horizon) * pushes)
+        starts = kit.norm(sets.starts.extent / units)
+        self._gain = math.e * float(starts + math.sqrt(horizon) * pushes)
         count = max(math.ceil(math.log(rate * horizon, SPACING)), 2)
         self._poles = []
         for pole in np.geomspace(3 / horizon, rate / 2, count):

@@ -97,7 +97,7 @@ def panels_of(problem: ex.OutputBounds, sets: Sets, context: ex.Context) -> Pane
         earlier, Phi = Phi, np.eye(n) + _along_nodes(INTEGRATE, A @ Phi)
         if (np.abs(Phi - earlier) <= kit.EPSILON * np.abs(Phi).max(axis=1, keepdims=True)).all():
             break
-    drives = _along_nodes(FIT, np.linalg.solve(Phi, samples[..., n:]))
+    drives = _along_nodes(FIT, np.asarray(np.linalg.solve(Phi, samples[..., n:])))
     pushes = sets.size(drives).sum(axis=1) * widths[:, None]
     states = _state_bounds(Phi[:, -1], pushes, sets.starts.extent, context)
     lost = float(misfit @ widths) * (
