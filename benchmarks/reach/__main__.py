@@ -22,7 +22,7 @@ import extremal as ex
 
 FEW, MANY = 12, 512
 CELLS = [round(10 * 2 ** (k / 4)) for k in range(40)]
-TOLERANCES = [0.1 ** (k / 2) for k in range(4, 16)]
+TOLERANCES = [0.1 ** (k / 4) for k in range(8, 32)]
 
 
 def ours(problem: ex.Reach, tol: float) -> ex.Array:

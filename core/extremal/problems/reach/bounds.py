@@ -31,7 +31,7 @@ FEWEST_SAMPLES, MOST_SAMPLES = 16, 256
 
 There is one for each radian at least. A stretch that would need more proves nothing.
 """
-NUMBERS = 1 << 17
+NUMBERS = 1 << 18
 """The costates that are held at a time."""
 
 
@@ -111,7 +111,7 @@ class Bounds:
         for key, rows in groups.items():
             weight = (self.system.octaves + 2) * self.system.n * (key[2] * self.system.varies + 1)
             # Each block samples a varying system anew, so its blocks are large.
-            size = max((NUMBERS << 4 * self.system.varies) // (key[0] * weight), 1)
+            size = max((NUMBERS << 3 * self.system.varies) // (key[0] * weight), 1)
             yield from ((np.array(rows[k : k + size]), key) for k in range(0, len(rows), size))
 
     def _grid(

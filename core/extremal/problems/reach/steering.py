@@ -182,8 +182,11 @@ class Steering(Summarised):
         parts = np.split(signals, [self.system.m], axis=2)
         for convex_set, part in zip((self.controls, self.disturbances), parts, strict=True):
             if convex_set is not None and len(part):
-                excess = convex_set.excess(part.reshape(-1, part.shape[2]))
-                allowed &= excess.reshape(len(part), -1).max(axis=1) <= MEMBERSHIP
+                # A bang-bang signal has few values, and each is checked where it begins.
+                begins = np.ones(part.shape[:2], bool)
+                begins[:, 1:] = (part[:, 1:] != part[:, :-1]) @ np.ones(part.shape[2], bool)
+                outside = ~(convex_set.excess(part[begins]) <= MEMBERSHIP)
+                allowed[np.nonzero(begins)[0][outside]] = False
         return terminal, np.where(allowed & (times[:, -1] <= self.horizon), level, np.inf)
 
     def _stretches(
