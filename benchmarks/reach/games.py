@@ -8,7 +8,7 @@ import numpy as np
 import extremal as ex
 
 CART, SPRING = np.array([[0.0, 1], [0, 0]]), np.array([[0.0, 1], [-1, 0]])
-B, EXTENT, SIZE = np.array([[0.0], [1]]), 5.0, 201
+B, EXTENT, SIZES = np.array([[0.0], [1]]), 5.0, (101, 201)
 GAMES = {
     "cart, gusts on the speed": (CART, B, 0.3, 0.5, 1.5),
     "cart, gusts on the position": (CART, np.eye(2, 1), 0.3, 0.5, 2),
@@ -20,7 +20,9 @@ GAMES = {
 STARTS = np.stack(np.meshgrid(*[np.linspace(-2, 2, 21)] * 2, indexing="ij"), -1).reshape(-1, 2)
 
 
-def on_grid(A: ex.Array, E: ex.Array, gust: float, radius: float, horizon: float) -> ex.Array:
+def on_grid(
+    A: ex.Array, E: ex.Array, gust: float, radius: float, horizon: float, size: int
+) -> ex.Array:
     """The value of the feedback game at the starts."""
     import hj_reachability as hj
     import jax.numpy as jnp
@@ -37,14 +39,14 @@ def on_grid(A: ex.Array, E: ex.Array, gust: float, radius: float, horizon: float
 
     halves = [1.0], [gust] * E.shape[1], [EXTENT] * 2
     controls, gusts, domain = (hj.sets.Box(-jnp.array(r), jnp.array(r)) for r in halves)
-    grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(domain, (SIZE, SIZE))
+    grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(domain, (size, size))
     start, game = (
         jnp.linalg.norm(grid.states, axis=-1) - radius,
         Game("min", "max", controls, gusts),
     )
     settings = hj.SolverSettings.with_accuracy("very_high")
     values = hj.step(settings, game, grid, 0.0, start, -horizon, progress_bar=False)
-    return np.array(values)[*np.rint((STARTS.T + EXTENT) / (2 * EXTENT) * (SIZE - 1)).astype(int)]
+    return np.array(values)[*np.rint((STARTS.T + EXTENT) / (2 * EXTENT) * (size - 1)).astype(int)]
 
 
 def undecided() -> None:
@@ -56,8 +58,9 @@ def undecided() -> None:
         assert ex.verify(problem, result).ok
         counts = ", ".join(f"{np.sum(outcome == w)} {w}" for w in ("wins", "loses", "unknown"))
         line = f"{name}: {np.sum(result.value <= 0)} values ≤ 0; {counts}; {seconds:.1f} s"
-        if find_spec("hj_reachability"):
-            values = on_grid(A, E, gust, radius, horizon)
+        for size in SIZES if find_spec("hj_reachability") else ():
+            values = on_grid(A, E, gust, radius, horizon, size)
             against = np.where(outcome == "wins", values, np.where(outcome == "loses", -values, 0))
-            line += f"; the grid contradicts {np.sum(against > 0)}, by {max(against.max(), 0):.1e}"
+            worst = max(against.max(), 0)
+            line += f"; a {size}² grid differs on {np.sum(against > 0)}, by {worst:.3f}"
         print(line, flush=True)
