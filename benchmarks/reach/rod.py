@@ -35,7 +35,7 @@ def by_programs(cells: int, tol: float) -> float:
 def against_programs() -> None:
     problem = ex.MinimumTime(A, B, ex.Box(-1, 1), ex.Box(-BAND, BAND), START, HORIZON)
     truth = ex.solve(problem).value[0]
-    for accuracy in (1e-2, 1e-3, 1e-4):
+    for accuracy in (1e-2, 1e-3):  # On the grids that more digits need, HiGHS fails.
         counts = (50 * 2**k for k in range(8))
         cells = next(k for k in counts if abs(by_programs(k, accuracy) / truth - 1) <= accuracy)
         ours = partial(ex.solve, problem, tol=accuracy, threads=1, compiled=True)
