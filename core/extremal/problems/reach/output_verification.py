@@ -108,7 +108,7 @@ class _Terms:
         return np.asarray(y[:, -1] + (self.inputs.support(y[:, :-1]) if self.m else 0.0))
 
     def size(self, y: Array) -> Array:
-        return np.abs(y) @ self.signals
+        return np.asarray(np.abs(y) @ self.signals)
 
 
 def _extent(C: ConvexSet, n: int) -> Array:
