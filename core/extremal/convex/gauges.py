@@ -83,8 +83,8 @@ class WulffShape(ConvexSet):
             Otherwise that H is not convex.
 
     >>> import extremal as ex
-    >>> ex.Support(ex.WulffShape([[1, 0], [0, 2]]))([3, 4])
-    np.float64(8.2)
+    >>> ex.Support(ex.WulffShape([[1, 0], [0, 2]]))([[3, 4]])
+    array([8.2])
     """
 
     A: Array
