@@ -90,7 +90,7 @@ class AnyNorm:
             cut = _cut(C, axes, far)
         front = ex.HamiltonJacobi(ex.Support(cut), N, z, 1.0)
         phi = context.solver(front, role="front", tol=INNER * self.tol)(front)
-        sound = np.isfinite(phi.control + phi.x).all(axis=1)[:, None]
+        sound = np.isfinite(phi.control + phi.x).all(axis=1, keepdims=True)
         closest, v = project(np.where(sound, phi.control, near)), np.where(sound, phi.x, z - near)
         if not C.bounded:  # Only an exact normal has a finite support.
             beyond = (
@@ -107,7 +107,7 @@ class AnyNorm:
         found: _Found,
         context: ex.Context,
     ) -> None:
-        """The way out of the set that holds a point deepest is the answer, unless another covers it."""
+        """Take the way out of the set that holds a point deepest, unless another covers it."""
         metric, z, sets = problem.metric, problem.points[rows], problem.sets
         prox = context.prox(metric.function, role="norm")
         (steps, rays), deepest = np.zeros((2, *z.shape)), np.full(len(z), -1.0)

@@ -47,7 +47,7 @@ def shortest(metric: Metric, steps: ex.Array) -> ex.Array:
 def way_out(
     C: ex.ConvexSet, metric: Metric, prox: ex.Prox, z: ex.Array
 ) -> tuple[ex.Array, ex.Array] | None:
-    """The steps to the boundary, and directions that leave the set there; None without a formula."""
+    """The steps to the boundary, and directions that leave there; None without a formula."""
     if (faces := _faces(C, metric.n)) is not None:
         normals, offsets = faces
         slack = np.maximum(offsets - z @ normals.T, 0.0)
@@ -128,7 +128,7 @@ def _in_ball(a: ex.Array, p: float, q: float) -> ex.Array:
         return np.ones_like(a)
     top, rows = a.argmax(axis=1), np.arange(len(a))
     if p == q or (p < q and not a.any()):
-        return np.where(a.any(axis=1)[:, None], a, 1.0)
+        return np.where(a.any(axis=1, keepdims=True), a, 1.0)
     power, largest = (p - 1) / (q - 1), a[rows, top][:, None, None]
     turning = a[:, None] / (power - 1) if p > q else np.full_like(a[:, None], np.inf)
 

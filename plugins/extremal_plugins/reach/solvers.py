@@ -29,7 +29,7 @@ Planner: TypeAlias = Callable[[ex.Array, ex.Array], list[tuple[Plan, int]]]
 LEEWAY = 2e-3
 """The share of a half-width of the target to which a point is solved again."""
 CHUNK, VARYING, WORK = 256, 2, 1 << 23
-"""The most points in a chunk; those if each has a flow of its own; and a chunk's multiplications."""
+"""The most points in a chunk; those if each has a flow of its own; and its multiplications."""
 MOST_BYTES = 2 << 30
 """The memory of the control signals, which limits how fine the grids of a large batch may be."""
 
@@ -188,7 +188,7 @@ class NearestPoint(_Options):
         x: ex.Array,
         scales: ex.Array,
     ) -> list[tuple[Plan, int]]:
-        asks = [Ask(*ask[:2], scale, *ask[3:]) for scale in scales.tolist()]
+        asks = [Ask(ask.time, ask.tol, scale, ask.level, ask.enough) for scale in scales.tolist()]
         by_target = [least_values(asks, problem.after, x, prober) for prober in probers]
         return [
             _plan(min(own, key=lambda each: each.best.upper), own, probers[0])

@@ -43,7 +43,7 @@ class Strategy(Summarised):
     """The control is rest + Σ ξ_i·moves[i], with the ξ of its cell's generators."""
 
     def __call__(self, k: int, x: ArrayLike) -> Array:
-        """The control from `times[k]` on. Off the winning set it is allowed, but promises nothing."""
+        """The control from `times[k]` on. Off the winning set it is merely allowed."""
         if inputs.integer(k, "k", low=0) >= len(self.times) - 1:
             raise InputError(f"k must be below {len(self.times) - 1}; it is {k}")
         _, xi = self.gauge(k, inputs.shaped(x, "x", self.centers.shape[1:]))
@@ -66,7 +66,8 @@ class Strategy(Summarised):
             -np.eye(1, len(used) + 1)[0],
             A_eq=np.column_stack([-z / units / length, (spans / units).T]),
             b_eq=np.zeros(len(z)),
-            bounds=np.array([(0, np.inf), *[(-1, 1)] * len(used)]),
+            bounds=[(0.0, np.inf), *[(-1.0, 1.0)] * len(used)],
+            method="highs-ds",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-9},
         )
         if found.x is None:

@@ -97,7 +97,7 @@ def panels_of(problem: ex.OutputBounds, sets: Sets, context: ex.Context) -> Pane
         earlier, Phi = Phi, np.eye(n) + _along_nodes(INTEGRATE, A @ Phi)
         if (np.abs(Phi - earlier) <= kit.EPSILON * np.abs(Phi).max(axis=1, keepdims=True)).all():
             break
-    drives = _along_nodes(FIT, np.linalg.solve(Phi, samples[..., n:]))
+    drives = _along_nodes(FIT, np.asarray(np.linalg.solve(Phi, samples[..., n:])))
     pushes = sets.size(drives).sum(axis=1) * widths[:, None]
     states = _state_bounds(Phi[:, -1], pushes, sets.starts.extent, context)
     lost = float(misfit @ widths) * (
@@ -113,7 +113,7 @@ def _along_nodes(matrix: ex.Array, values: ex.Array) -> ex.Array:
 def _state_bounds(
     steps: ex.Array, pushes: ex.Array, start: ex.Array, context: ex.Context
 ) -> ex.Array:
-    """Each panel adds a box. The boxes are moved as they are, since boxing them again would grow."""
+    """Each panel adds a box, which is moved as it is, since boxing it again would grow."""
     generators, bounds = np.diag(start), []
     for step, push in zip(steps, pushes, strict=True):
         watch(context)
