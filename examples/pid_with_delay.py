@@ -3,6 +3,8 @@
 Needs python-control. The result is compared with the rule of Ziegler and Nichols.
 """
 
+import math
+
 import control
 
 import extremal as ex
@@ -12,7 +14,7 @@ s = control.tf("s")
 process = control.tf(*control.pade(2.0, 4)) / ((10 * s + 1) * (2 * s + 1))
 
 # w is the load and the sensor's noise, z the output and the weighted control, and y = −output.
-effort, noise = 0.1, 0.05
+effort, noise = 1.0, 2.0
 plant = [[process, 0, process], [0, 0, effort], [-process, -noise, -process]]
 # For the design, the load is slow: nearly a step.
 weighted = [[row[0] / (s + 0.01), *row[1:]] if row[0] else row for row in plant]
@@ -26,6 +28,6 @@ print(gains, result.message, sep="\n")
 print(f"gain margin {result.gain_margins[0, 0, 1]:.2f}, phase {result.phase_margins[0, 0]:.0f}°")
 
 ultimate, _, crossover, _ = control.margin(process)
-period = 6.283 / crossover
+period = 2 * math.pi / crossover
 rule = 0.6 * ultimate * (1 + 2 / (period * s) + period / 8 * s / (period / 80 * s + 1))
 step_responses(result, before=rule, outputs=0).figure.savefig("pid_with_delay.png")

@@ -18,10 +18,10 @@ from extremal.kit import Point
 from extremal.kit.options import Positive, checked
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
 
-SUFFICIENT, RISEN = 1e-4, 0.7
+SUFFICIENT, RISEN = 1e-4, 0.9
 """The shares of the first slope that the decrease must reach, and that the last slope may keep."""
 
-TRIALS, WALL = 40, 5
+TRIALS, WALL = 40, 3
 """The most points of a search; and of those in a bracket that still fall, as they do at a wall."""
 
 DENSE, MEMORY = 1000, 100

@@ -17,7 +17,7 @@ from extremal_plugins.feedback.synthesis import full_order, with_order
 EFFORT = 8000
 """The oracle calls for a small plant, which are spent only while the starts disagree."""
 
-AGREEING, ALIKE = 4, 3e-3
+AGREEING, ALIKE = 3, 3e-3
 """The survey ends once this many starts are this close, relatively, to the best."""
 
 MOST_STARTS, ATTEMPTS = 30, 5
@@ -25,6 +25,12 @@ MOST_STARTS, ATTEMPTS = 30, 5
 
 SURVEY = Penalties(edge=1e-4, haste=5e-4)
 """They bias the norm by less than ALIKE."""
+
+STRENGTHS = (-0.5, 0.5, 1.5)
+"""The common logarithms of the loop gains of random starts, in turn."""
+
+CAUTIONS = (0.3, 0.3, 3e-3)
+"""For the metric of successive searches. A bold one finds the valleys of nearly dependent gains."""
 
 HASTE, THRIFT = 0.2, 3e-3
 """The weight of fast poles at the end, in tolerances; and in the test for a gain that runs away."""
@@ -142,7 +148,7 @@ class _Race:
         yield from self._from_riccati()
         if not problem.parameters.form.order:
             yield centre, spread, False
-        speeds, strengths = np.log(self.goal.speeds), cycle((1.5, -0.5, 0.5))
+        speeds, strengths = np.log(self.goal.speeds), cycle(STRENGTHS)
         while True:
             centre, spread = design_scale(problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1)))
             spread = spread * 10 ** (next(strengths) + rng.uniform(-0.5, 0.5))
@@ -158,8 +164,9 @@ class _Race:
         found = found and with_order(found, problem.order, plant.dt)
         if found and all(np.isfinite(M).all() for M in found):
             x = problem.parameters.vector(dict(zip("ABCD", found, strict=True)))
-            final = whole and self.judge(x, ex.Status.STALLED).converged
-            yield x, np.abs(x) + np.abs(x).mean() / 10, final
+            if whole and (verdict := self.judge(x, ex.Status.STALLED)).converged:
+                self.verdict, self.best = verdict, Candidate(self.goal, x)
+            yield x, np.abs(x) + np.abs(x).mean() / 10, self.verdict is not None
 
     def _stabilised(self, x: ex.Array, spread: ex.Array) -> Candidate:
         task = Tuning.of_stability(self.goal, x, spread)
@@ -170,7 +177,8 @@ class _Race:
     def _descend(self, here: Candidate) -> Iterator[Candidate]:
         """Searches in ever new coordinates, while the pace could still beat the best."""
         for stage in range(12):
-            before, record, task = here.norm, min(self.ends, default=0), Tuning.of_norm(here, SURVEY)
+            before, record = here.norm, min(self.ends, default=0)
+            task = Tuning.of_norm(here, SURVEY, CAUTIONS[stage % len(CAUTIONS)])
             steps = 8 if not stage else 20 + 3 * min(self.size, 30)
             here, settled = self._searched(task, "descent", steps, ALIKE / 2)
             yield here
@@ -186,11 +194,12 @@ class _Race:
         steps = 100 + 10 * min(self.size, 30)
         if 0 < here.norm < math.inf and here.rate - self.goal.decay < self.goal.room / 10:
             between = weights._replace(edge=math.sqrt(weights.edge * SURVEY.edge))
-            here = self._searched(Tuning.of_norm(here, between), "descent", steps, tol / 10)[0]
+            here = self._searched(Tuning.of_norm(here, between, CAUTIONS[0]), "descent", steps, tol / 10)[0]
             yield here
-        while 0 < here.norm < math.inf:
-            before = here.norm
-            here, settled = self._searched(Tuning.of_norm(here, weights), "descent", steps, tol / 30)
+        for caution in cycle(CAUTIONS[1:]):
+            if not 0 < (before := here.norm) < math.inf:
+                return
+            here, settled = self._searched(Tuning.of_norm(here, weights, caution), "descent", steps, tol / 30)
             yield here
             ends = here.norm > before * (1 - tol / 30) or self.spent >= limit
             if settled or ends:
@@ -206,7 +215,7 @@ class _Race:
         """Whether it is only the penalty that holds the gain: a heavier one brings it far down."""
         if not may_run_away(here):
             return False
-        task = Tuning.of_norm(here, SURVEY._replace(haste=THRIFT))
+        task = Tuning.of_norm(here, SURVEY._replace(haste=THRIFT), CAUTIONS[-1])
         slower = self._searched(task, "descent", 50 + 5 * min(self.size, 30), THRIFT / 30)[0]
         return slower.speed < here.speed / 3 and slower.norm > here.norm * (1 + THRIFT / 30)
 

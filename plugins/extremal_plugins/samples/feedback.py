@@ -75,7 +75,7 @@ def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
     process = lags[0], lags[1], lags[2][[0, 1, 0]], [[0, 0], [0, 0.3], [0, 0.1]]
     noisy = [[0.5]], [[1, 0, b]], [[1], [0], [1]], [[0, 0, 0], [0, 0, c], [0, a, 0]]
     plants = [oscillator(damping=-0.5), oscillator(height=1.5, damping=1)]
-    pid = {"Kd": (-0.5, -0.5), "Kp": (-1, 0), "tau": (0.5, 0.5)}
+    pid = {"Kd": (-0.5, -0.5), "Ki": (-2, -0.2), "tau": (0.5, 0.5)}
     return {
         "design-large-units": ex.ControllerDesign(oscillator(1e3, 1e5), 1, 1),
         "design-peak": ex.ControllerDesign(oscillator(1e-3, 1e-5), 1, 1, objective="hinf"),

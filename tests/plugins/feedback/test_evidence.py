@@ -51,5 +51,10 @@ def test_a_discrete_model_without_a_period_stays_discrete():
 @pytest.mark.parametrize("outputs", [None, [[1, 0], [0, 1.0001]], [[0, -3]]])
 def test_feedthrough_in_a_measured_output_is_never_dropped(outputs):
     model = control.ss(A, B, [[1, 0], [0, 1.0001]], [[0], [0.5]])
-    with pytest.raises(ex.InputError, match="D must be zero"):
-        ex.LQR(model, 1, 1, C=outputs)
+    problem = ex.LQR(model, 1, 1, C=outputs)
+    result, direct = ex.solve(problem, starts=2), ex.solve(ex.LQR(A, B, 1, 1, C=problem.C))
+    measured = problem.C @ np.linalg.inv(model.C) * model
+    poles = control.feedback(measured, result.K).poles()
+    assert np.sort_complex(poles) == pytest.approx(np.sort_complex(direct.poles))
+    assert result.cost == pytest.approx(direct.cost)
+    assert ex.verify(problem, result).ok

@@ -41,6 +41,8 @@ I2 = np.eye(2)
         ({"K0": [1, 2, 3]}, "K0 must have shape (1, 2)"),
         ({"K0": [5, 1], "pattern": [1, 0]}, "K0 must be zero outside the pattern; K0[0, 1] is 1"),
         ({"pattern": [1, 0.5]}, "pattern must hold 0 and 1 only"),
+        ({"C": C, "D": [1, 2]}, "D must have shape (1, 1)"),
+        ({"C": C, "D": 0.5, "K0": -2}, "the loop is ill-posed for K0"),
         ({"dt": -1}, "dt must be at least 0"),
         ({"indefinite": "yes"}, "indefinite must be true or false"),
         ({"A": np.diag([3, -1])}, "not stabilisable: no input reaches the mode 3"),
@@ -101,8 +103,6 @@ def test_every_form_of_one_plant_gives_one_gain(dt):
 
 
 def test_a_model_is_refused_where_it_would_be_misread():
-    with pytest.raises(ex.InputError, match="D must be zero"):
-        ex.LQR(control.ss(A, B, C, 1), 1, 1)
     with pytest.raises(ex.InputError, match="it is a TransferFunction"):
         ex.LQR(control.tf(1, [1, 1]), 1, 1)
     for model in (control.ss(A, B, C, 0), signal.StateSpace(A, B, C, 0)):

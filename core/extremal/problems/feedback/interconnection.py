@@ -16,6 +16,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from extremal.numerics.linalg import EPSILON
 from extremal.problems.feedback import peak
 from extremal.problems.feedback.lyapunov import Lyapunov
 from extremal.problems.feedback.systems import Complex, System, around_loop, decay_rates, tustin
@@ -62,7 +63,7 @@ class Interconnection:
             left = around_loop(np.eye(len(K)) - K @ plant.D22)
             F, self.U, self.D22 = left @ K, plant.U @ left, plant.D22 @ left
             self.V = plant.V + plant.D22 @ F @ plant.V
-        S = plant.S + plant.U @ (F @ plant.V)
+        S, self._F = plant.S + plant.U @ (F @ plant.V), F
         self.system = System(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:], plant.dt)
         self.posed = bool(np.isfinite(S).all())
         poles, vectors = np.linalg.eig(self.system.A if self.posed else np.eye(n))
@@ -83,21 +84,20 @@ class Interconnection:
     def h2_gradient(self) -> Array:
         """Of the norm's logarithm."""
         s, X, n = self.system, self._X, self.plant.states
-        Y = self._lyapunov.solve_dual(s.B @ s.B.T)
         into, out = self.U[:n].T @ X, self.U[n:].T
-        by_states = ((into @ s.A if s.dt else into) + out @ s.C) @ Y
+        by_states = ((into @ s.A if s.dt else into) + out @ s.C) @ self._Y
         by_inputs = into @ s.B + out @ s.D if s.dt else into @ s.B
         return (by_states @ self.V[:, :n].T + by_inputs @ self.V[:, n:].T) / self.h2**2
 
     @cached_property
-    def hinf(self) -> tuple[float, Array]:
-        """The norm, and the gradient of its logarithm at the peak. It is ∞ if rounding hides it."""
+    def hinf(self) -> tuple[float, Array, float]:
+        """The norm, or ∞ if it cannot be found; the gradient of its logarithm; and where it is."""
         try:
             return self._hinf()
         except np.linalg.LinAlgError:
-            return math.inf, np.zeros((self.U.shape[1], len(self.V)))
+            return math.inf, np.zeros((self.U.shape[1], len(self.V))), 0.0
 
-    def _hinf(self) -> tuple[float, Array]:
+    def _hinf(self) -> tuple[float, Array, float]:
         system, poles = self._continuous
         B, C = self._inverse_vectors @ system.B, system.C @ self._vectors
         height, at = peak.peak(system, poles, peak.by_modes(poles, B, C, system.D), thorough=False)
@@ -105,7 +105,24 @@ class Interconnection:
         if not abs(norm - height) <= AGREEMENT * norm:
             at = peak.peak(system, poles, peak.by_solves(system), thorough=False)[1]
             norm, gradient = self.singular_value(at)
-        return norm, gradient
+        return norm, gradient, at
+
+    def h2_rounding(self) -> float:
+        """The relative error that rounding the terms of the closed loop may leave in the norm."""
+        n, terms, X, Y = self.plant.states, self._terms, self._X, self._Y
+        A, B, C = terms[:n, :n], terms[:n, n:], terms[n:, :n]
+        pull = X @ self.system.A @ Y if self.plant.dt else X @ Y
+        error = np.vdot(np.abs(pull), A) + np.vdot(C @ np.abs(Y), C) + np.vdot(B, np.abs(X) @ B)
+        return EPSILON * float(error) / self.h2**2
+
+    def hinf_rounding(self) -> float:
+        """The same. The fastest pole also blurs those that shape the peak."""
+        (norm, _, at), s, n = self.hinf, self.system, self.plant.states
+        resolvent, poles = self._resolvent(at, np.eye(n)), self._continuous[1]
+        left = np.append(np.abs(s.C @ resolvent).max(axis=0), np.ones(len(s.C)))
+        right = np.append(np.abs(resolvent @ s.B).max(axis=1), np.ones(len(s.B.T)))
+        blur = np.abs(poles).max() / np.abs(poles - complex(0, at)).min()
+        return EPSILON * float(left @ self._terms @ right / norm + blur)
 
     @cached_property
     def summit(self) -> tuple[float, float]:
@@ -198,6 +215,15 @@ class Interconnection:
     @cached_property
     def _lyapunov(self) -> Lyapunov:
         return Lyapunov(self.system.A, bool(self.plant.dt))
+
+    @property
+    def _terms(self) -> Array:
+        plant = self.plant
+        return np.abs(plant.S) + np.abs(plant.U) @ np.abs(self._F) @ np.abs(plant.V)
+
+    @cached_property
+    def _Y(self) -> Array:
+        return self._lyapunov.solve_dual(self.system.B @ self.system.B.T)
 
     @cached_property
     def _X(self) -> Array:

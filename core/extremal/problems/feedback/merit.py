@@ -14,9 +14,6 @@ from extremal.problems.feedback.structures import Structure
 from extremal.problems.feedback.systems import Complex
 from extremal.protocols import Array
 
-RIDGE = 1e-3
-"""The weight in the metric of a change to the loop itself, beside that to the response."""
-
 DENSE = 700
 """The most entries of a gain for which the metric is a full matrix."""
 
@@ -26,6 +23,9 @@ SAMPLED = 40
 FAST, TOO_FAST = 10, 1e6
 """In units of the plants' speed: where a pole begins to count as haste, and where a wall stands
 that keeps enough digits in the norm."""
+
+TRUSTED = 5e-8
+"""The rounding of a norm beyond which no search goes."""
 
 TINY = float(np.finfo(float).tiny)
 
@@ -85,6 +85,14 @@ class Candidate:
         """The worst."""
         return max(self.norms)
 
+    @cached_property
+    def rounding(self) -> float:
+        """An estimate of the relative error in that norm."""
+        if not 0 < self.norm < math.inf:
+            return 0.0
+        worst = self.loops[self.norms.index(self.norm)]
+        return worst.h2_rounding() if self.goal.objective == "h2" else worst.hinf_rounding()
+
     @property
     def speed(self) -> float:
         """That of the fastest pole over the plants'. It is 1 in discrete time."""
@@ -116,15 +124,15 @@ class Candidate:
         slowest = min(self.loops, key=lambda loop: loop.rate)
         return self.goal.structure.pullback(self.x, slowest.rate_gradient())
 
-    @cached_property
-    def metric(self) -> Array:
+    def metric(self, caution: float) -> Array:
         """M such that √(dᵀMd) is about the relative change that a step d makes in the response.
 
+        To that it adds `caution` times the change in the gain around the loop, entry by entry.
         No choice of units alters that length. For a large gain, this is the diagonal of M.
         """
-        outer, inner, loop_gain = self._sensitivities()
+        outer, inner, loop_gain = self._sensitivities
         count, m, p = len(outer), outer.shape[1], inner.shape[1]
-        ridge, pullback = (RIDGE * loop_gain.T) ** 2, self.goal.structure.pullback
+        ridge, pullback = (caution * loop_gain.T) ** 2, self.goal.structure.pullback
         if m * p > DENSE:
             diagonals = (np.einsum("kii->ki", each).real for each in (outer, inner))
             roots = np.sqrt(np.einsum("ki,kj->ij", *diagonals) + ridge)
@@ -134,21 +142,31 @@ class Candidate:
         J = pullback(self.x, np.eye(m * p).reshape(-1, m, p))
         return np.asarray(J.T @ M @ J)
 
+    @cached_property
     def _sensitivities(self) -> tuple[Array, Array, Array]:
         """LᴴL and the conjugate of RRᴴ, stacked over frequencies, and the largest |G|."""
-        outer, inner, loop_gain, height = [], [], [], 0.0
+        outer, inner, loop_gain, size = [], [], [], 0.0
         for loop in self.loops:
             omega = loop.landmarks(2)
-            for k in np.unique(np.linspace(0, len(omega) - 1, SAMPLED).astype(int)):
-                T, L, R, G = loop.responses(float(omega[k]))
-                outer.append(L.conj().T @ L)
+            omega = omega[np.unique(np.linspace(0, len(omega) - 1, SAMPLED).astype(int))]
+            for frequency, share in zip(omega.tolist(), self._shares(omega), strict=True):
+                T, L, R, G = loop.responses(frequency)
+                outer.append(share * L.conj().T @ L)
                 inner.append(R.conj() @ R.T)
                 loop_gain.append(np.abs(G))
-                height = max(height, float(np.vdot(T, T).real))
-        height = self.norm**2 if self.goal.objective == "hinf" else height
-        # Most changes show in a band only, which has about a quarter of the frequencies.
-        weight = 4 / len(outer) / (height or 1.0)
-        return weight * np.array(outer), np.array(inner), np.max(loop_gain, axis=0)
+                size += share * float(np.vdot(T, T).real)
+        if self.goal.objective == "hinf":
+            # Most changes show in a band only, which has about a quarter of the frequencies.
+            size = self.norm**2 * len(outer) / 4
+        return np.array(outer) / (size or 1.0), np.array(inner), np.max(loop_gain, axis=0)
+
+    def _shares(self, omega: Array) -> Array:
+        """What each frequency counts for: alike for the H∞ norm, and by its band for the H2 norm."""
+        if self.goal.objective == "hinf":
+            return np.ones(len(omega))
+        if self.goal.plants[0].dt:
+            return np.asarray(np.gradient(np.arctan(omega)))
+        return np.append(np.gradient(omega[:-1]), 0.0)
 
     def _penalties(self, weights: Penalties) -> list[tuple[float, Complex]]:
         """For each loop, their sum and its slope in each pole."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from extremal.problems.feedback.merit import Candidate, Penalties
+from extremal.problems.feedback.merit import TRUSTED, Candidate, Penalties
 from extremal.problems.feedback.modes import words
 from extremal.problems.feedback.structures import Pid
 from extremal.problems.feedback.tuning import Charted
@@ -18,6 +18,9 @@ from extremal.protocols import Array
 
 RADIUS = 0.03
 """The relative change in the closed loop's response up to which a controller counts as nearby."""
+
+CAUTION = 0.03
+"""For the metric. With this, a nearby controller at most doubles any gain around the loop."""
 
 BARRIER = 1 / 300
 """The weight of the barrier, in tolerances. It bounds what going to the very edge could save."""
@@ -54,7 +57,7 @@ class _Cuts:
     """Cuts of the merit, in a chart around one candidate."""
 
     def __init__(self, here: Candidate, tol: float) -> None:
-        self.at, self.tol, self.weight = Charted(here, here.metric), tol, Penalties(BARRIER * tol)
+        self.at, self.tol, self.weight = Charted(here, here.metric(CAUTION)), tol, Penalties(BARRIER * tol)
         chart, origin = self.at.chart, np.zeros(len(here.x))
         self.merit, self.saved = here.merit(self.weight), 0.0
         own = [(0.0, here.gradient(self.weight)), *_ridges(here, tol)]
@@ -125,6 +128,8 @@ def escape(here: Candidate, *, stationary: bool) -> str:
         )
     if may_run_away(here) and (_gains_by_growing(here) or (here.speed > WALL and not stationary)):
         return runaway(here)
+    if here.rounding > TRUSTED / 3 and not stationary:
+        return "the norm falls until rounding would hide it, as the gain grows or terms cancel"
     return ""
 
 
@@ -145,10 +150,13 @@ def runaway(here: Candidate) -> str:
 
 def _gains_at_the_edge(here: Candidate) -> bool:
     """Whether the slowest pole can be moved halfway to the edge at no cost."""
-    at, g = Charted(here, here.metric), here.rate_gradient()
-    g = at.chart.gradient(0 * g, g)
-    z = np.clip(-g * here.rate / (2 * g @ g), at.chart.lower, at.chart.upper)
-    return at(z).rate < 0.9 * here.rate and at(z).norm <= here.norm * (1 + 100 * LEVEL)
+    for metric in (here.metric(CAUTION), 1 / here.x**2):
+        at = Charted(here, metric)
+        g = at.chart.gradient(0 * here.x, here.rate_gradient())
+        there = at(np.clip(-g * here.rate / (2 * g @ g), at.chart.lower, at.chart.upper))
+        if there.rate < 0.9 * here.rate and there.norm <= here.norm * (1 + 100 * LEVEL):
+            return True
+    return False
 
 
 def _gains_by_growing(here: Candidate) -> bool:

@@ -24,6 +24,9 @@ ACCURACY = 1e-9
 IMAGINARY, STIFF = 1e-6, 1e-9
 """An eigenvalue may be imaginary if its real part is this share of it, or of the largest."""
 
+NEAR = 1.01
+"""A level this near to the gain at infinity leaves too few digits to tell which are imaginary."""
+
 STENCIL = np.array([-1e-4, 0.0, 1e-4])
 """The frequencies for differences, in units of the distance to the nearest pole."""
 
@@ -86,10 +89,11 @@ def peak(system: System, poles: Complex, gains: Gains, *, thorough: bool) -> tup
     heights = gains(omega)
     tops = _hills(heights) if thorough else [int(heights.argmax())]
     height, at = max(_climb(gains, poles, omega[k], heights[k]) for k in tops)
-    if system.D.any() and (direct := float(largest_squares(system.D[None] + 0j)[0])) > height:
+    direct = float(largest_squares(system.D[None] + 0j)[0]) if system.D.any() else 0.0
+    if direct > height:
         height, at = direct, math.inf
     for _ in range(LEVELS if 0 < height < math.inf else 0):
-        edges = _crossings(system, height * (1 + 2 * ACCURACY), thorough)
+        edges = _crossings(system, height * (1 + 2 * ACCURACY), thorough or height < NEAR * direct)
         if not len(edges):
             break
         low, high = np.append(0.0, edges), np.append(edges, 2 * edges[-1])

@@ -9,12 +9,12 @@ import numpy as np
 
 from extremal.convex.sets import Box
 from extremal.problems.descent.smooth import Smooth, SmoothResult
-from extremal.problems.feedback.merit import Candidate, Chart, Goal, Penalties
+from extremal.problems.feedback.merit import TRUSTED, Candidate, Chart, Goal, Penalties
 from extremal.protocols import Array
 from extremal.result import Status
 
-SPARE = 0.01
-"""The share of the barrier's room by which stabilisation passes the edge before it ends."""
+SPARE = 0.1
+"""The share of the slowest rate of the plants by which stabilisation aims to pass the edge."""
 
 
 class Charted:
@@ -59,19 +59,25 @@ class Tuning(Smooth):
     candidate: Charted
 
     @classmethod
-    def of_norm(cls, first: Candidate, weights: Penalties) -> Tuning:
+    def of_norm(cls, first: Candidate, weights: Penalties, caution: float) -> Tuning:
         """1 + the fall in the merit from an admissible candidate, with these penalties."""
-        metric, normal = first.metric, first.barrier_gradient()
+        metric, normal = first.metric(caution), first.barrier_gradient()
         metric = metric + weights.edge * (np.outer(normal, normal) if metric.ndim == 2 else normal**2)
-        offset = 1 - first.merit(weights)
+        offset, trusted = 1 - first.merit(weights), max(TRUSTED, 1.1 * first.rounding)
+
+        def value(here: Candidate) -> float:
+            merit = here.merit(weights) + offset
+            # A point above the start is turned down in any case, which spares the estimate.
+            return merit if merit > 1 or here.rounding <= trusted else math.inf
+
         return cls(
-            Charted(first, metric), lambda c: c.merit(weights) + offset, lambda c: c.gradient(weights)
+            Charted(first, metric), value, lambda c: c.gradient(weights)
         )
 
     @classmethod
     def of_stability(cls, goal: Goal, x: Array, spread: Array) -> Tuning:
         """The growth of the least stable mode, over that at x. It is level once all decay enough."""
-        first, target = Candidate(goal, x), goal.decay + SPARE * goal.room
+        first, target = Candidate(goal, x), goal.decay + SPARE * goal.slowest
         unit = max(target - first.rate, goal.room) if math.isfinite(first.rate) else 1.0
         return cls(
             Charted(first, np.divide(1, spread**2, where=spread > 0, out=0 * spread)),
