@@ -66,7 +66,10 @@ def full() -> None:
         best["hinf"] = control.hinfsyn(plant, m, m)[2]
         for objective, expected in best.items():
             _, seconds, norm = timed(plant, m, m, objective=objective, order=n)
-            print(f"n = {n:2} {objective:4} {norm / expected - 1:+.0e} against SLICOT, {seconds:.2f} s", flush=True)
+            print(
+                f"n = {n:2} {objective:4} {norm / expected - 1:+.0e} off SLICOT, {seconds:.2f} s",
+                flush=True,
+            )
 
 
 def large() -> None:
@@ -82,7 +85,7 @@ def large() -> None:
         matrices = tracemalloc.get_traced_memory()[1] / (8 * n * n)
         tracemalloc.stop()
         print(
-            f"n = {n} {objective:4} order {order}: {result.value:.6g}, {result.status.name.lower()}, "
+            f"{objective:4} order {order}: {result.value:.6g}, {result.status.name.lower()}, "
             f"error {abs(norm / result.value - 1):.0e}, {seconds:.1f} s, {matrices:.0f} matrices",
             flush=True,
         )

@@ -46,7 +46,9 @@ def hinf_norm(loop: ex.System) -> float:
         s = np.exp(1j * omega) if loop.dt else 1j * omega
         inner = np.linalg.solve(s[:, None, None] * np.eye(len(loop.A)) - loop.A, loop.B[None])
         found.append(gains := np.linalg.norm(loop.C @ inner + loop.D, 2, axis=(1, 2)))
-        tops = np.flatnonzero((gains >= np.append(0, gains[:-1])) & (gains > np.append(gains[1:], 0)))
+        tops = np.flatnonzero(
+            (gains >= np.append(0, gains[:-1])) & (gains > np.append(gains[1:], 0))
+        )
         sides = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
         omega = np.linspace(*sides, 15, axis=1).ravel()
     return float(np.concatenate(found).max())
@@ -85,7 +87,7 @@ def nelder_mead(
 
 @attrs.frozen(field_transformer=checked)
 class Simplex:
-    """Nelder and Mead's method from the best of some random controllers, restarted until it rests."""
+    """Nelder and Mead's method from the best of some random starts, repeated until it rests."""
 
     tol: Positive = 1e-4
     max_iter: Count = 10
@@ -96,15 +98,26 @@ class Simplex:
         return None if few else f"it takes at most {MOST_PARAMETERS} parameters"
 
     def solve(self, problem: ex.ControllerDesign, context: ex.Context) -> ex.ControllerDesignResult:
-        structure, plant, rng = problem.parameters, problem.plants[0], np.random.default_rng(self.seed)
+        structure, plant, rng = (
+            problem.parameters,
+            problem.plants[0],
+            np.random.default_rng(self.seed),
+        )
         m, p, size = problem.controls, problem.measurements, len(structure.free)
-        a, b, c = (float(np.linalg.norm(M)) or 1.0 for M in (plant.A, plant.B[:, -m:], plant.C[-p:]))
-        centre, spread = structure.typical(np.full(m, a / b), np.full(p, 1 / c), a / (plant.dt or 1) / 3)
+        a, b, c = (
+            float(np.linalg.norm(M)) or 1.0 for M in (plant.A, plant.B[:, -m:], plant.C[-p:])
+        )
+        centre, spread = structure.typical(
+            np.full(m, a / b), np.full(p, 1 / c), a / (plant.dt or 1) / 3
+        )
 
         def f(x: ex.Array) -> tuple[float, float]:
             return rank(problem, structure.clip(x))
 
-        guesses = centre + spread * rng.normal(size=(STARTS, size)) * np.geomspace(0.03, 3, STARTS)[:, None]
+        guesses = (
+            centre
+            + spread * rng.normal(size=(STARTS, size)) * np.geomspace(0.03, 3, STARTS)[:, None]
+        )
         x = structure.clip(min(guesses, key=f) if problem.start is None else problem.start)
         for _ in range(self.max_iter):
             steps = (np.abs(x) + spread / 10) * rng.choice([-0.2, 0.2], size)

@@ -40,7 +40,11 @@ def singular_values(
     `before` is a controller to compare with: by default the problem's start, or else none at all.
     """
     pairs = _pairs(result, before)
-    omega = _band(result) if frequencies is None else np.ravel(inputs.vector(frequencies, "frequencies"))
+    omega = (
+        _band(result)
+        if frequencies is None
+        else np.ravel(inputs.vector(frequencies, "frequencies"))
+    )
     if not omega.min() > 0:
         raise InputError(f"frequencies must be positive; one is {omega.min():g}")
     ax = axes_or_new(ax)
@@ -104,15 +108,22 @@ def step_responses(
     return ax
 
 
-def _draw(ax: Axes, x: Array, y: Array, colour: int, when: str, label: str, held: bool = False) -> None:
-    (line,) = ax.plot(x, y, color=f"C{colour}", label=label, drawstyle="steps-post" if held else None)
+def _draw(
+    ax: Axes, x: Array, y: Array, colour: int, when: str, label: str, held: bool = False
+) -> None:
+    (line,) = ax.plot(
+        x, y, color=f"C{colour}", label=label, drawstyle="steps-post" if held else None
+    )
     line.update(STYLES[when])
 
 
 def _pairs(result: ControllerDesignResult, before: object) -> list[dict[str, System]]:
     """For each plant, its closed loop before and after."""
     problem = inputs.instance(result, ControllerDesignResult, "result").problem
-    shape, old = result.x.D.shape, before.x if isinstance(before, ControllerDesignResult) else before
+    shape, old = (
+        result.x.D.shape,
+        before.x if isinstance(before, ControllerDesignResult) else before,
+    )
     if old is None and problem.start is not None:
         old = problem.parameters.controller(problem.start)
     if not inputs.is_model(old):
@@ -120,8 +131,12 @@ def _pairs(result: ControllerDesignResult, before: object) -> list[dict[str, Sys
     controller = read_system(old, "before")
     inputs.shaped_as(controller.D, shape, "before's D")
     if len(controller.A) and controller.dt != result.x.dt:
-        raise InputError(f"before has dt = {controller.dt or 0}, but the plant has {result.x.dt or 0}")
-    pairs = [{"before": closed(p, controller), "after": closed(p, result.x)} for p in problem.plants]
+        raise InputError(
+            f"before has dt = {controller.dt or 0}, but the plant has {result.x.dt or 0}"
+        )
+    pairs = [
+        {"before": closed(p, controller), "after": closed(p, result.x)} for p in problem.plants
+    ]
     if not all(np.isfinite(loop.D).all() for pair in pairs for loop in pair.values()):
         raise InputError("an ill-posed loop has no response to draw")
     return pairs

@@ -81,7 +81,9 @@ class _Trial(NamedTuple):
     slope: float
 
 
-def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, least: float) -> tuple[Point | None, Point | None]:
+def _weak_wolfe(
+    search: Search, start: Point, step: ex.Array, longest: float, least: float
+) -> tuple[Point | None, Point | None]:
     """A point that is sufficiently lower and where the slope has risen, or at least a lower one.
 
     With it comes the nearest point that was too high. A decrease below `least` is not sought.
@@ -92,7 +94,9 @@ def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, le
     for _ in range(TRIALS if first < 0 else 0):
         point = start.moved(t * step, search.project)
         change = start.change_to(point)
-        trial = _Trial(t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan)
+        trial = _Trial(
+            t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan
+        )
         if not (change < SUFFICIENT * t * first and np.isfinite(point.gradient).all()):
             high, beyond = trial, point if math.isfinite(trial.slope) else None
         elif trial.slope >= RISEN * first or t >= longest:
@@ -102,7 +106,11 @@ def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, le
         exhausted = walls >= WALL or -first * high.t < least or (point.x == start.x).all()
         if exhausted or search.context.halted:
             break
-        t = min(4 * t, longest) if high.t == math.inf else low.t + _share(low, high) * (high.t - low.t)
+        t = (
+            min(4 * t, longest)
+            if high.t == math.inf
+            else low.t + _share(low, high) * (high.t - low.t)
+        )
     return found, beyond
 
 

@@ -28,7 +28,9 @@ class Feedthrough:
         if problem.D is None:
             return "the plant has no D"
         free = problem.pattern
-        return "D leads out of the pattern" if (free @ (problem.D != 0) @ free > free).any() else None
+        return (
+            "D leads out of the pattern" if (free @ (problem.D != 0) @ free > free).any() else None
+        )
 
     def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
         direct = problem.without_feedthrough()
@@ -42,4 +44,6 @@ class Feedthrough:
             raise ex.InputError("the best loop is ill-posed: with this D it needs an infinite gain")
         result = problem.answer(K, tol=self.tol, otherwise=found.status)
         detail = found.detail or result.detail
-        return attrs.evolve(result, detail=detail, iterations=found.iterations, history=found.history)
+        return attrs.evolve(
+            result, detail=detail, iterations=found.iterations, history=found.history
+        )

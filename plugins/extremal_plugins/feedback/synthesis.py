@@ -36,7 +36,9 @@ def full_order(
         if found and problem.objective == "hinf":
             found = _least_level(normal, p, m, accuracy, halted) or found
         if found:
-            A, B, C, D = _around((found[0], found[1] @ y, u @ found[2], u @ found[3] @ y), data[3][-p:, -m:])
+            A, B, C, D = _around(
+                (found[0], found[1] @ y, u @ found[2], u @ found[3] @ y), data[3][-p:, -m:]
+            )
             return _bilinear((A, B, C, D), -1) if plant.dt else (A, B, C, D)
     return None
 
@@ -68,7 +70,12 @@ def _residualised(controller: Matrices, k: int) -> Matrices:
     right = (roots[0] @ V.T / np.sqrt(values))[:, :kept]
     A, B, C = left @ A @ right, left @ B, C @ right
     x, u = (np.linalg.solve(A[k:, k:], M) for M in (A[k:, :k], B[k:]))
-    return A[:k, :k] - A[:k, k:] @ x, B[:k] - A[:k, k:] @ u, C[:, :k] - C[:, k:] @ x, D - C[:, k:] @ u
+    return (
+        A[:k, :k] - A[:k, k:] @ x,
+        B[:k] - A[:k, k:] @ u,
+        C[:, :k] - C[:, k:] @ x,
+        D - C[:, k:] @ u,
+    )
 
 
 def _bilinear(system: Matrices, sign: int) -> Matrices:

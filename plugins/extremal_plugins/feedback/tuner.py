@@ -61,7 +61,7 @@ class Tuner:
             result = race.verdict or race.judge(run.best.state, run.status)
         if context.halted and not result.converged:
             result = attrs.evolve(result, status=context.halted)
-        detail = "; ".join(filter(None, [result.detail, race.summary(result)]))
+        detail = race.summary(result)
         return attrs.evolve(result, iterations=run.iterations, history=run.history, detail=detail)
 
 
@@ -69,7 +69,12 @@ class _Race:
     """One run. `ends` holds the norm at which each start that stabilised was left."""
 
     def __init__(self, options: Tuner, problem: ex.ControllerDesign, context: ex.Context) -> None:
-        self.options, self.problem, self.context, self.goal = options, problem, context, problem.goal
+        self.options, self.problem, self.context, self.goal = (
+            options,
+            problem,
+            context,
+            problem.goal,
+        )
         self.rng, self.size = np.random.default_rng(options.seed), len(problem.parameters.free)
         work = sum(1 + (plant.states / 22) ** 2.5 for plant in self.goal.plants)
         self.effort, self.before = EFFORT / work**0.7, context.oracle_calls
@@ -98,10 +103,10 @@ class _Race:
         )
 
     def summary(self, result: ex.ControllerDesignResult) -> str:
-        known = "a local minimum" if result.converged else ""
-        if len(self.ends) < 2:
-            return known
-        return f"{known}{'; ' * bool(known)}{self._agreeing()} of {len(self.ends)} starts came near this norm"
+        parts = [result.detail, "it is a local minimum" * result.converged]
+        if len(self.ends) > 1:
+            parts.append(f"{self._agreeing()} of {len(self.ends)} starts came near this norm")
+        return "; ".join(filter(None, parts))
 
     def _iterate(self) -> Iterate[ex.Array]:
         best, verdict = self.best, self.verdict
@@ -150,9 +155,15 @@ class _Race:
             yield centre, spread, False
         speeds, strengths = np.log(self.goal.speeds), cycle(STRENGTHS)
         while True:
-            centre, spread = design_scale(problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1)))
+            centre, spread = design_scale(
+                problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1))
+            )
             spread = spread * 10 ** (next(strengths) + rng.uniform(-0.5, 0.5))
-            yield problem.parameters.clip(centre + spread * rng.normal(size=self.size)), spread, False
+            yield (
+                problem.parameters.clip(centre + spread * rng.normal(size=self.size)),
+                spread,
+                False,
+            )
 
     def _from_riccati(self) -> Iterator[tuple[ex.Array, ex.Array, bool]]:
         problem, context = self.problem, self.context
@@ -160,7 +171,9 @@ class _Race:
         if not (problem.order and len(plant.A)):
             return
         whole = problem.order >= len(plant.A) and len(problem.plants) == 1
-        found = full_order(problem, plant, self.options.tol / 3 if whole else 0.1, lambda: context.halted)
+        found = full_order(
+            problem, plant, self.options.tol / 3 if whole else 0.1, lambda: context.halted
+        )
         found = found and with_order(found, problem.order, plant.dt)
         if found and all(np.isfinite(M).all() for M in found):
             x = problem.parameters.vector(dict(zip("ABCD", found, strict=True)))
@@ -194,19 +207,25 @@ class _Race:
         steps = 100 + 10 * min(self.size, 30)
         if 0 < here.norm < math.inf and here.rate - self.goal.decay < self.goal.room / 10:
             between = weights._replace(edge=math.sqrt(weights.edge * SURVEY.edge))
-            here = self._searched(Tuning.of_norm(here, between, CAUTIONS[0]), "descent", steps, tol / 10)[0]
+            here = self._searched(
+                Tuning.of_norm(here, between, CAUTIONS[0]), "descent", steps, tol / 10
+            )[0]
             yield here
         for caution in cycle(CAUTIONS[1:]):
             if not 0 < (before := here.norm) < math.inf:
                 return
-            here, settled = self._searched(Tuning.of_norm(here, weights, caution), "descent", steps, tol / 30)
+            here, settled = self._searched(
+                Tuning.of_norm(here, weights, caution), "descent", steps, tol / 30
+            )
             yield here
             ends = here.norm > before * (1 - tol / 30) or self.spent >= limit
             if settled or ends:
                 verdict = self.judge(here.x, ex.Status.STALLED)
                 if verdict.converged or verdict.detail or ends:
                     if not verdict.detail and self._runs_away(here):
-                        verdict = attrs.evolve(verdict, status=ex.Status.STALLED, detail=runaway(here))
+                        verdict = attrs.evolve(
+                            verdict, status=ex.Status.STALLED, detail=runaway(here)
+                        )
                     self.verdict, self.best = verdict, here
                     yield here
                     return
@@ -219,7 +238,9 @@ class _Race:
         slower = self._searched(task, "descent", 50 + 5 * min(self.size, 30), THRIFT / 30)[0]
         return slower.speed < here.speed / 3 and slower.norm > here.norm * (1 + THRIFT / 30)
 
-    def _searched(self, task: Tuning, role: str, steps: int, progress: float) -> tuple[Candidate, bool]:
+    def _searched(
+        self, task: Tuning, role: str, steps: int, progress: float
+    ) -> tuple[Candidate, bool]:
         """Where a local search ends, and whether it has come to rest there."""
         search = self.context.solver(
             task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress

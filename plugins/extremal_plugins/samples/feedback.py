@@ -64,7 +64,9 @@ def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
     def oscillator(speed: float = 1, height: float = 1, damping: float = 0.3) -> ex.System:
         """z is the position and the force, and y the velocity."""
         A, B = np.array([[0, 1], [-a, -damping]]), np.array([[0, 0], [height, b]])
-        return ex.System(speed * A, speed * B, np.eye(3, 2)[[0, 2, 1]], np.eye(3, 2, k=0) * [0, c], None)
+        return ex.System(
+            speed * A, speed * B, np.eye(3, 2)[[0, 2, 1]], np.eye(3, 2, k=0) * [0, c], None
+        )
 
     # Two coupled lags, each with its own disturbance, control and measurement.
     A, identity = np.array([[-a, 0.8], [0.3, 0.5 * b]]), np.eye(2)

@@ -31,7 +31,9 @@ def test_a_pattern_holds_for_the_gain_around_the_feedthrough(dt, plants, rng):
     result = ex.solve(problem)
 
     def cost(entries):
-        return plants.cost(problem, np.linalg.solve(np.eye(2) + entries[:, None] * D, np.diag(entries)))
+        return plants.cost(
+            problem, np.linalg.solve(np.eye(2) + entries[:, None] * D, np.diag(entries))
+        )
 
     best = optimize.minimize(cost, 0.9 * result.K.diagonal(), method="Nelder-Mead", tol=1e-9)
     assert result.K[0, 1] == result.K[1, 0] == 0
@@ -66,7 +68,10 @@ def test_posing_a_problem_takes_no_balancing_and_no_eigenvalues(n, rng, monkeypa
 
 def test_a_large_plant_is_refused_when_it_is_solved():
     A, B = np.diag(np.append(-np.ones(149), 2)), np.eye(150, 1)
-    for problem, cause in ((ex.LQR(A, B, 1, 1), "the mode 2"), (ex.LQR(A, B, 1, 1, K0=0), "K0 must")):
+    for problem, cause in (
+        (ex.LQR(A, B, 1, 1), "the mode 2"),
+        (ex.LQR(A, B, 1, 1, K0=0), "K0 must"),
+    ):
         with pytest.raises(ex.InputError, match=cause):
             ex.solve(problem)
 

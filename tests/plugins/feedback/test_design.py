@@ -25,7 +25,9 @@ SCALAR = [[1]], [[1, 1]], [[1], [0], [1]], [[0, 0], [0, 1], [0, 0]]
 def random_plant(rng, n, p=1, m=1, dt=0, direct=False, stable=False):
     """A regular plant with D22; and with `direct`, D11."""
     A = rng.normal(size=(n, n))
-    A = A / abs(np.linalg.eigvals(A)).max() * (0.9 if stable else 1.1) - (stable and not dt) * np.eye(n)
+    A = A / abs(np.linalg.eigvals(A)).max() * (0.9 if stable else 1.1) - (
+        stable and not dt
+    ) * np.eye(n)
     D = rng.normal(size=(m + 1 + p, p + 1 + m)) / 2
     D[: m + 1, : p + 1] *= direct
     return control.ss(A, rng.normal(size=(n, p + 1 + m)), rng.normal(size=(m + 1 + p, n)), D, dt)
@@ -129,10 +131,14 @@ def test_a_pid_controller_is_the_minimum_over_its_gains(objective, dt):
 
     def pid(Kp, Ki, Kd, tau=0.2):
         integral, rate = (dt / (z - 1), (z - 1) / (z * dt)) if dt else (1 / s, s)
-        return control.ss(control.minreal(Kp + Ki * integral + Kd * rate / (tau * rate + 1), verbose=False))
+        return control.ss(
+            control.minreal(Kp + Ki * integral + Kd * rate / (tau * rate + 1), verbose=False)
+        )
 
     bounds = {"tau": (0.2, 0.2), "Kd": (0, 2)}
-    problem = ex.ControllerDesign(plant, 1, 1, objective=objective, structure="pid", bounds=bounds, decay=0.1)
+    problem = ex.ControllerDesign(
+        plant, 1, 1, objective=objective, structure="pid", bounds=bounds, decay=0.1
+    )
     result = solved(problem, starts=2)
     gains = [result.x.parameters[name].item() for name in ("Kp", "Ki", "Kd")]
     assert result.value == pytest.approx(norm(plant, pid(*gains), objective), rel=1e-7)
@@ -154,10 +160,18 @@ def test_gradients_agree_with_differences(p, m, form, objective, dt, rng):
     problem = ex.ControllerDesign(plant, p, m, objective=objective, decay=1e-3, **form)
     centre, spread = problem.parameters.typical(np.ones(m), np.ones(p), 1.0)
     drawn = (centre + 0.1 * spread * rng.normal(size=len(centre)) for _ in range(100))
-    x, weights = next(x for x in drawn if Candidate(problem.goal, x).admissible), Penalties(0.1, 0.1)
-    ends = [[Candidate(problem.goal, x + t * e).merit(weights) for t in (1e-6, -1e-6)] for e in np.eye(len(x))]
+    x, weights = (
+        next(x for x in drawn if Candidate(problem.goal, x).admissible),
+        Penalties(0.1, 0.1),
+    )
+    ends = [
+        [Candidate(problem.goal, x + t * e).merit(weights) for t in (1e-6, -1e-6)]
+        for e in np.eye(len(x))
+    ]
     expected = -np.diff(ends).ravel() / 2e-6
-    assert Candidate(problem.goal, x).gradient(weights) == pytest.approx(expected, rel=1e-4, abs=1e-5)
+    assert Candidate(problem.goal, x).gradient(weights) == pytest.approx(
+        expected, rel=1e-4, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -165,7 +179,9 @@ def test_the_level_sets_find_the_peak_of_awkward_loops(seed):
     """Light damping, repeated poles, a peak just above that at infinity, and wild units."""
     rng = np.random.default_rng(seed)
     speeds, damping = 10 ** rng.uniform(-2, 2, 4), 10 ** rng.uniform(-5, 0, 4)
-    A = linalg.block_diag(*(w * np.array([[-d, 1], [-1, -d]]) for w, d in zip(speeds, damping, strict=True)))
+    A = linalg.block_diag(
+        *(w * np.array([[-d, 1], [-1, -d]]) for w, d in zip(speeds, damping, strict=True))
+    )
     A = np.eye(8, k=1) - np.eye(8) if seed % 4 == 0 else A
     B, C, D = rng.normal(size=(8, 3)), rng.normal(size=(3, 8)), rng.normal(size=(3, 3))
     D *= seed % 3 and control.linfnorm(control.ss(A, B, C, 0))[0] * (seed % 3) ** 8 / 3
@@ -183,7 +199,9 @@ def test_the_level_sets_find_the_peak_of_awkward_loops(seed):
 
 
 def test_one_controller_minimises_the_worst_norm_of_several_plants():
-    plants = [load_on(control.ss(k / ((s + 1) * (lag * s + 1) ** 2))) for k, lag in ((1, 3), (2, 0.2))]
+    plants = [
+        load_on(control.ss(k / ((s + 1) * (lag * s + 1) ** 2))) for k, lag in ((1, 3), (2, 0.2))
+    ]
     plants.append(load_on(control.ss(0.8 / (s + 0.5))))
 
     def norms(k):
@@ -222,7 +240,9 @@ def test_a_pattern_with_states_keeps_the_loops_apart(rng):
 
 def test_only_the_noisy_measurement_loses_its_direct_gain():
     A, B, C = [[0, 1], [-1, -1]], [[0, 0, 0], [1, 0, 1]], [[1, 0], [0, 0], [1, 0], [0, 1]]
-    result = solved(ex.ControllerDesign((A, B, C, [[0, 0, 0], [0, 0, 1], [0, 1, 0], [0, 0, 0]]), 2, 1))
+    result = solved(
+        ex.ControllerDesign((A, B, C, [[0, 0, 0], [0, 0, 1], [0, 1, 0], [0, 0, 0]]), 2, 1)
+    )
     # With damping d = 1 + k, the squared norm is (1 + k²)/(2 + 2k).
     assert result.x.D.tolist() == [[0, pytest.approx(1 - 2**0.5, rel=1e-4)]]
 
@@ -241,8 +261,15 @@ def test_the_answer_does_not_depend_on_units(objective, rng):
     plant.D[-2:, :-1] *= objective == "hinf"
     x, y, u, speed, cost = 10 ** rng.uniform(-5, 5, (3, 1)), np.array([1e-4, 1e3]), 1e5, 1e4, 1e-6
     left, right = np.r_[cost, cost, y][:, None], np.r_[1, 1, 1, u]
-    wild = speed * x * plant.A / x.T, speed * x * plant.B * right, left * plant.C / x.T, left * plant.D * right
-    first, second = (solved(ex.ControllerDesign(each, 2, 1, objective=objective)) for each in (plant, wild))
+    wild = (
+        speed * x * plant.A / x.T,
+        speed * x * plant.B * right,
+        left * plant.C / x.T,
+        left * plant.D * right,
+    )
+    first, second = (
+        solved(ex.ControllerDesign(each, 2, 1, objective=objective)) for each in (plant, wild)
+    )
     factor = cost * (speed**0.5 if objective == "h2" else 1)
     assert second.value / factor == pytest.approx(first.value, rel=1e-4)
 
@@ -301,7 +328,9 @@ def test_the_local_search_can_be_swapped(name):
 
 
 def test_verify_rejects_a_controller_that_was_tampered_with():
-    problem = ex.ControllerDesign(load_on(control.ss(1 / (s + 1) ** 3)), 1, 1, structure="pi", decay=0.2)
+    problem = ex.ControllerDesign(
+        load_on(control.ss(1 / (s + 1) ** 3)), 1, 1, structure="pi", decay=0.2
+    )
     result = solved(problem, starts=1)
     K = result.x
     for forged in (
@@ -319,7 +348,12 @@ def test_verify_rejects_a_controller_that_was_tampered_with():
 
 def test_memory_grows_like_the_square_of_the_states(rng):
     n = 100
-    plant = -2 * np.eye(n) + rng.normal(size=(n, n)) / 10, rng.normal(size=(n, n)), rng.normal(size=(n, n)), 0
+    plant = (
+        -2 * np.eye(n) + rng.normal(size=(n, n)) / 10,
+        rng.normal(size=(n, n)),
+        rng.normal(size=(n, n)),
+        0,
+    )
     goal = ex.ControllerDesign(plant, 1, 1, objective="hinf").goal
     tracemalloc.start()
     assert Candidate(goal, np.zeros(1)).norm < np.inf
@@ -338,5 +372,7 @@ def test_compleib_plants_reach_the_lowest_known_peak(name):
     D = np.block([[D11, D12], [D21, np.zeros((len(C), len(B.T)))]])
     plant = control.ss(A, np.hstack([B1, B]), np.vstack([C1, C]), D)
     result = solved(ex.ControllerDesign(plant, len(C), len(B.T), objective="hinf"))
-    assert result.value < 1.001 * json.loads((DATA / "compleib_peaks.json").read_text())[name]["peak"]
+    assert (
+        result.value < 1.001 * json.loads((DATA / "compleib_peaks.json").read_text())[name]["peak"]
+    )
     assert result.value == pytest.approx(norm(plant, result.x.to_control(), "hinf"), rel=1e-6)

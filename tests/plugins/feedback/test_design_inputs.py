@@ -30,8 +30,14 @@ LOOPED = A, B, C, [[0, 0], [0, 1], [0, 0.5]]
         ({"plant": [(A, B, C, D), (A, B, C[:2], 0)]}, "same numbers of outputs and inputs"),
         ({"plant": (A, [[1, 0]], C, D)}, "not stabilisable: no control reaches the mode 1"),
         ({"plant": (A, B, [[1], [0], [0]], D)}, "not detectable: no measurement shows the mode 1"),
-        ({"plant": (-1, [[1, 0]], C, D), "decay": 2}, "at decay = 2: no control reaches the mode -1"),
-        ({"plant": (A, B, C, [[1, 0], [0, 1], [0, 0]])}, "H2 norm is infinite for every controller"),
+        (
+            {"plant": (-1, [[1, 0]], C, D), "decay": 2},
+            "at decay = 2: no control reaches the mode -1",
+        ),
+        (
+            {"plant": (A, B, C, [[1, 0], [0, 1], [0, 0]])},
+            "H2 norm is infinite for every controller",
+        ),
         ({"plant": (A, B, C, [[0, 0], [0, 1], [1, 0]]), "bounds": (1, 2)}, "H2 norm is infinite"),
         ({"plant": (A, B, C, [[0, 0], [1, 1], [1, 0]]), "pattern": 0}, "H2 norm is infinite"),
         ({"plant": LOOPED, "start": 2}, "ill-posed for start"),
@@ -69,7 +75,9 @@ def test_every_form_of_one_plant_gives_one_controller(dt):
         control.ss(A, B, C, D, dt),
         [control.ss(A, B, C, D, dt)] * 2,
         signal.StateSpace(A, B, C, D, **timing),
-        control.tf([[[1], [1]], [[0], [1]], [[1], [1]]], [[[1, -1]] * 2, [[1]] * 2, [[1, -1]] * 2], dt),
+        control.tf(
+            [[[1], [1]], [[0], [1]], [[1], [1]]], [[[1, -1]] * 2, [[1]] * 2, [[1, -1]] * 2], dt
+        ),
         [[lag, lag.to_zpk()], [0, 1], [control.tf(1, [1, -1], dt), lag]],
     ]
     gains = [ex.solve(ex.ControllerDesign(form, 1, 1), starts=1).x.D.item() for form in forms]
@@ -78,7 +86,12 @@ def test_every_form_of_one_plant_gives_one_controller(dt):
 
 @pytest.mark.parametrize(
     "G",
-    [1 / s**2, (s + 3) / ((s - 1) * (s + 2) ** 3), 1e6 / ((s - 1e-2) * (s + 1e3)), (1 - s) / (s**3 + s)],
+    [
+        1 / s**2,
+        (s + 3) / ((s - 1) * (s + 2) ** 3),
+        1e6 / ((s - 1e-2) * (s + 1e3)),
+        (1 - s) / (s**3 + s),
+    ],
 )
 @pytest.mark.parametrize("unit", [1, 1e-5])
 def test_a_pole_that_entries_share_becomes_one_mode(G, unit):

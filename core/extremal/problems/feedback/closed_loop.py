@@ -140,7 +140,7 @@ class ClosedLoop:
 
     @cached_property
     def price(self) -> Array:
-        """W; and if some input is free, also the harm that it does over the cost's mean duration."""
+        """W; and if some input is free, also the harm that it does while the cost lasts."""
         if self.plant.discrete or is_definite(self.plant.R):
             return self.W
         duration = abs(float(np.vdot(self.X, self.Y)) / (self.value or 1.0))
@@ -230,7 +230,10 @@ class ClosedLoop:
     @cached_property
     def size(self) -> float:
         """The cost of the states plus that of the inputs: f, but without cancellation."""
-        effort = np.vdot(self.plant.R @ self.effective, self.F @ (self._YC if self._inputs is None else self.Y @ self.plant.C.T))
+        effort = np.vdot(
+            self.plant.R @ self.effective,
+            self.F @ (self._YC if self._inputs is None else self.Y @ self.plant.C.T),
+        )
         return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
 
     def stride(self, direction: Array) -> float:
@@ -243,7 +246,10 @@ class ClosedLoop:
             return math.inf
         # At a high gain the inputs' cost overrates a step, and would forbid turning the gain at all.
         moving = direction != 0
-        return max(math.sqrt(self.size / effort) / 2, TURN * float(np.abs(self.K[moving] / direction[moving]).min()))
+        return max(
+            math.sqrt(self.size / effort) / 2,
+            TURN * float(np.abs(self.K[moving] / direction[moving]).min()),
+        )
 
     def stationarity(self, gradient: Array) -> float:
         """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain.

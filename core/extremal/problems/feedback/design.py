@@ -213,7 +213,7 @@ class ControllerDesign(Summarised):
         otherwise: Status = Status.STALLED,
         halted: Callable[[], object] = lambda: False,
     ) -> ControllerDesignResult:
-        """For solvers: the result for a vector of `parameters`. It hurries once `halted()` holds."""
+        """For solvers: the result for a vector of `parameters`. It hurries once `halted()`."""
         status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         with self.workspace(), np.errstate(all="ignore"):
             here = Candidate(self.goal, self.parameters.clip(np.asarray(x, float)))
@@ -224,11 +224,13 @@ class ControllerDesign(Summarised):
                 certificate = optimality.certificate(here, tol, halted)
                 detail = "" if halted() else optimality.escape(here, stationary=certificate <= tol)
             norms, frequencies = np.transpose([self._measured(loop) for loop in here.loops])
-            # The thorough search has the last word. A peak that the quick one missed voids its cuts.
+            # The thorough search has the last word. A peak that was missed voids the cuts.
             certificate = max(certificate, norms.max() / here.norm - 1 if here.norm else 0.0)
             if certificate <= tol and not halted():
                 status = Status.STALLED if detail else Status.CONVERGED
-        poles, rates = (np.hstack([getattr(k, name) for k in here.loops]) for name in ("poles", "rates"))
+        poles, rates = (
+            np.hstack([getattr(k, name) for k in here.loops]) for name in ("poles", "rates")
+        )
         return ControllerDesignResult(
             x=self.parameters.controller(here.x),
             value=float(norms.max()),
@@ -286,7 +288,9 @@ def _time_scales(plants: Sequence[System], decay: float) -> tuple[Array, float]:
     if not len(modes):
         size = decay or size or max(float(np.abs(p.A).max(initial=0.0)) for p in plants) or 1.0
         modes = np.array([size + 0j])
-    rates = np.where(np.abs(modes.real) > AT_REST * np.abs(modes), np.abs(modes.real), np.abs(modes))
+    rates = np.where(
+        np.abs(modes.real) > AT_REST * np.abs(modes), np.abs(modes.real), np.abs(modes)
+    )
     return np.abs(modes), float(rates.min())
 
 

@@ -33,7 +33,9 @@ MOVES, PROBED = (1e-2, -1e-2), 24
 """The relative changes of a parameter that are tried, and the most parameters for a small plant."""
 
 
-def of_design(problem: ControllerDesign, result: ControllerDesignResult, tol: float) -> Iterator[Evidence]:
+def of_design(
+    problem: ControllerDesign, result: ControllerDesignResult, tol: float
+) -> Iterator[Evidence]:
     """The controller has the structure, its loops are as stated, and none nearby is better."""
     form, K = problem.parameters.form, inputs.instance(result.x, Controller, "the result's x")
     k, m, p = form.order, problem.controls, problem.measurements
@@ -54,11 +56,16 @@ def _of_structure(problem: ControllerDesign, K: Controller) -> Iterator[Evidence
     structure, named = problem.parameters, K.parameters
     places = structure.form.places
     shapes = {name: np.shape(value) for name, value in named.items()}
-    if shapes != {name: places[name].shape for name in structure.names} or K.dt != structure.form.dt:
+    if (
+        shapes != {name: places[name].shape for name in structure.names}
+        or K.dt != structure.form.dt
+    ):
         yield Evidence("differences from the structure's parameters and dt", 1, 0)
         return
     outside = sum(
-        np.count_nonzero(~((structure.low[places[name]] <= value) & (value <= structure.high[places[name]])))
+        np.count_nonzero(
+            ~((structure.low[places[name]] <= value) & (value <= structure.high[places[name]]))
+        )
         for name, value in named.items()
     )
     yield Evidence("parameters outside the pattern or the bounds", outside, 0)
@@ -78,7 +85,9 @@ def _rates(found: Complex, dt: float | None) -> Array:
     return np.asarray(-np.log(np.abs(found) + np.finfo(float).tiny) / dt if dt else -found.real)
 
 
-def _of_loops(problem: ControllerDesign, result: ControllerDesignResult, tol: float) -> Iterator[Evidence]:
+def _of_loops(
+    problem: ControllerDesign, result: ControllerDesignResult, tol: float
+) -> Iterator[Evidence]:
     loops = [closed(plant, result.x) for plant in problem.plants]
     sweeps = [Sweep(loop, poles(loop.A)) for loop in loops]
     rates = np.array([_rates(each.poles, each.loop.dt).min() for each in sweeps])
@@ -87,20 +96,27 @@ def _of_loops(problem: ControllerDesign, result: ControllerDesignResult, tol: fl
         return
     yield from _of_poles(problem, result, sweeps, rates)
     peaks = np.array([each.peaks[0].max() for each in sweeps])
-    norms = np.array([_norm(problem, *each, result.x) for each in zip(problem.plants, sweeps, strict=True)])
+    norms = np.array(
+        [_norm(problem, *each, result.x) for each in zip(problem.plants, sweeps, strict=True)]
+    )
     # Where the response cancels to nothing, what is left of it is the rounding of its terms.
     floor = np.array([_rounding(problem, each) for each in sweeps])
     yield at_most("error in the norms", np.abs(result.norms - norms) - floor, norms, ACCURACY)
     error = abs(result.value - norms.max()) - floor.max()
     yield at_most("error in the value", error, norms.max(), ACCURACY)
     there = [
-        each.gains(np.array([omega]))[0] if 0 <= omega <= math.pi / (each.loop.dt or 1e-300) or omega == math.inf else math.nan
+        each.gains(np.array([omega]))[0]
+        if 0 <= omega <= math.pi / (each.loop.dt or 1e-300) or omega == math.inf
+        else math.nan
         for each, omega in zip(sweeps, result.frequencies.tolist(), strict=True)
     ]
     floor = floor if problem.objective == "hinf" else floor / np.maximum(norms, 1e-300) * peaks
     yield at_most("shortfall at the peaks' frequencies", peaks - there - floor, peaks, ACCURACY)
     if math.isfinite(worst := float(norms.max())) and worst > floor.max():
-        best = min((_probed(problem, K, sweeps, worst) for K in _neighbours(problem, result.x)), default=worst)
+        best = min(
+            (_probed(problem, K, sweeps, worst) for K in _neighbours(problem, result.x)),
+            default=worst,
+        )
         yield at_most("relative saving of a nearby controller", worst - best, worst, SAVING * tol)
 
 
@@ -111,14 +127,18 @@ def _of_poles(
     dt, K = problem.plants[0].dt, result.x
     shaken = []
     for seed in (1, 2):
-        other = System(*(M * (1 + 16 * EPSILON * signs(M.shape, seed)) for M in (K.A, K.B, K.C, K.D)), dt)
+        other = System(
+            *(M * (1 + 16 * EPSILON * signs(M.shape, seed)) for M in (K.A, K.B, K.C, K.D)), dt
+        )
         matrices = (closed(plant, other).A for plant in problem.plants)
         shaken.append([poles(A * (1 + 16 * EPSILON * signs(A.shape, seed))) for A in matrices])
     ours = np.hstack([each.poles for each in sweeps])
     floor = 64 * EPSILON * float(np.abs(ours).max())
     moved = np.abs([[_rates(found, dt).min() for found in row] for row in shaken] - rates)
     doubt = 30 * moved.max(axis=0) + floor / (dt or 1.0) + 1e-7 * rates
-    yield at_most("error in the margins, over their rounding,", np.abs(result.margins - rates), doubt, 1)
+    yield at_most(
+        "error in the margins, over their rounding,", np.abs(result.margins - rates), doubt, 1
+    )
     yield at_most("shortfall in the decay, over its rounding,", problem.decay - rates, doubt, 1)
     first = abs(_rates(result.poles[:1], dt)[0] - rates.min())
     yield Evidence("error in the least stable pole", first, doubt.max())
@@ -132,7 +152,7 @@ def _norm(problem: ControllerDesign, plant: System, sweep: Sweep, K: System) -> 
 
 
 def _passes_directly(plant: System, loop: System, K: System) -> bool:
-    """Whether white noise reaches z unfiltered in continuous time, which makes the H2 norm infinite."""
+    """Whether white noise reaches z unfiltered, which makes a continuous H2 norm infinite."""
     (m, p), D = K.D.shape, np.abs(plant.D)
     parts = D[:-p, :-m] + D[:-p, -m:] @ np.abs(K.D) @ D[-p:, :-m]
     return not plant.dt and bool((np.abs(loop.D) > CANCELLED * parts).any())
@@ -145,7 +165,11 @@ def _rounding(problem: ControllerDesign, sweep: Sweep) -> float:
     moved = 10 * float(np.abs(System(*matrices, loop.dt).response(at) - loop.response(at)).max())
     if problem.objective == "hinf":
         return moved
-    return moved * math.sqrt(1.0 if loop.dt else float(np.abs(sweep.poles).min())) if heights.any() else 0.0
+    return (
+        moved * math.sqrt(1.0 if loop.dt else float(np.abs(sweep.poles).min()))
+        if heights.any()
+        else 0.0
+    )
 
 
 def _neighbours(problem: ControllerDesign, K: Controller) -> Iterator[Controller]:
@@ -154,7 +178,9 @@ def _neighbours(problem: ControllerDesign, K: Controller) -> Iterator[Controller
     if named.keys() != set(structure.names) or not len(structure.free):
         return
     gains = {"C", "D", "Kp", "Ki", "Kd"}
-    entries = [(name, at) for name, value in named.items() for at in np.ndindex(value.shape) if value[at]]
+    entries = [
+        (name, at) for name, value in named.items() for at in np.ndindex(value.shape) if value[at]
+    ]
     count = max(PROBED * 40 // max(len(problem.plants[0].A), 40) // len(problem.plants), 4)
 
     def nearest(changed: Mapping[str, Array]) -> Controller:

@@ -36,7 +36,9 @@ def escape(loop: ClosedLoop) -> str:
     if not loop.K.any():
         return ""
     speeds = np.abs(loop.poles - loop.plant.discrete)
-    if loop.margin < AT_THE_EDGE * np.median(speeds) and not (loop.plant.excited and is_definite(loop.plant.Q)):
+    if loop.margin < AT_THE_EDGE * np.median(speeds) and not (
+        loop.plant.excited and is_definite(loop.plant.Q)
+    ):
         return (
             f"the cost falls as the pole {words(loop.poles[0])} reaches the edge of stability; "
             "let Sigma excite that mode and Q weight it"

@@ -35,11 +35,14 @@ def without_direct_term(plants: Sequence[System], structure: Structure) -> Struc
     loose = attrs.evolve(structure, ties=ties, low=structure.low.copy(), high=structure.high.copy())
     loose.low[tied.tied], loose.high[tied.tied] = -np.inf, np.inf
     neutral, generic = (
-        loose.controller(loose.clip(size * np.cos(1 + np.arange(len(loose.free))))) for size in (0, 1)
+        loose.controller(loose.clip(size * np.cos(1 + np.arange(len(loose.free)))))
+        for size in (0, 1)
     )
     constant = ~ties.M.any(axis=(1, 2))
     excluded = constant & ((ties.c < low[columns]) | (ties.c > high[columns]))
-    if any(_remains(plant, neutral.D) for plant in plants) or (excluded.any() and "D" in tied.names):
+    if any(_remains(plant, neutral.D) for plant in plants) or (
+        excluded.any() and "D" in tied.names
+    ):
         raise InputError(
             "the H2 norm is infinite for every controller of this structure: none cancels the "
             "direct feedthrough D11 + D12·D·D21 from w to z; make the weights strictly proper, "

@@ -29,7 +29,6 @@ RESOLUTION = 1e-13
 """A pole that decays more slowly than this share of the fastest may not be stable at all."""
 
 
-
 @attrs.frozen(eq=False)
 class Augmented:
     """A plant with the states of a controller, in the terms of the formula above."""
@@ -129,7 +128,10 @@ class Interconnection:
         """The H∞ norm by the slower, thorough search, and its frequency."""
         system, poles = self._continuous
         try:
-            at, dt = peak.peak(system, poles, peak.by_solves(system), thorough=True)[1], self.plant.dt
+            at, dt = (
+                peak.peak(system, poles, peak.by_solves(system), thorough=True)[1],
+                self.plant.dt,
+            )
         except np.linalg.LinAlgError:
             return math.inf, math.nan
         return self.singular_value(at)[0], 2 * math.atan(at) / dt if dt else at
@@ -165,7 +167,9 @@ class Interconnection:
         """
         poles, dt = self.poles, self.plant.dt
         partners = -poles.conj() * (math.exp(min(2 * decay * dt, 600)) / dt) if dt else -1.0
-        gaps = 1 / dt + poles[:, None] * partners if dt else -2 * decay - poles[:, None] - poles.conj()
+        gaps = (
+            1 / dt + poles[:, None] * partners if dt else -2 * decay - poles[:, None] - poles.conj()
+        )
         wider = gaps + 2 * room
         slopes = (-4 * room * partners / (gaps * wider)).sum(axis=1)
         return float(np.log(np.abs(wider / gaps)).sum()), slopes

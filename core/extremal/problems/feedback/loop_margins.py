@@ -19,7 +19,7 @@ ROUNDING = 1e-9
 
 
 def of(loop: Interconnection, controller: Controller) -> Array:
-    """For each control: the least and the largest stable factor, and the phase margin in degrees."""
+    """For each control: the least and the largest stable factor, and the phase margin."""
     order, commands = len(controller.A), np.hstack([controller.C, controller.D])
     if not loop.stable:
         return np.full((len(commands), 3), math.nan)
@@ -41,7 +41,10 @@ def _of_one(
     def where_zero(part: Callable[[Complex], Array]) -> Complex:
         signs = np.sign(part(samples[:-1]))
         changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-        roots = [brentq(lambda w: part(returned(w))[k], grid[i], grid[i + 1], xtol=1e-300) for i in changes]
+        roots = [
+            brentq(lambda w: part(returned(w))[k], grid[i], grid[i + 1], xtol=1e-300)
+            for i in changes
+        ]
         return np.array([returned(root)[k] for root in roots], complex)
 
     real = np.append(where_zero(np.imag), samples[[0, -1]]).real

@@ -21,8 +21,8 @@ from extremal.numerics.blas import one_blas_thread
 from extremal.numerics.linalg import norm
 from extremal.problems.feedback import constants, reading, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop
-from extremal.problems.feedback.loops import Loops
 from extremal.problems.feedback.false_minima import escape, refutation
+from extremal.problems.feedback.loops import Loops
 from extremal.problems.feedback.modes import CHECKED_AT_ONCE, check_modes, spans, words
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.stabilising import StabilisingGain
@@ -169,7 +169,9 @@ class LQR(Summarised):
             measured = c is identity or self._measures_all
             self._check_weights(measured=measured, excited=Sigma is None)
             plain = K0 is None and self._is_plainly_solvable(measured=measured)
-            object.__setattr__(self, "_loops", Loops(self._as_given(), balanced=False, checked=plain))
+            object.__setattr__(
+                self, "_loops", Loops(self._as_given(), balanced=False, checked=plain)
+            )
             if not plain and n <= CHECKED_AT_ONCE:
                 _ = self.plant
 
@@ -231,7 +233,7 @@ class LQR(Summarised):
         return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
 
     def without_feedthrough(self) -> LQR:
-        """The problem with D = 0, in which the gain (I + KD)⁻¹K makes the loop that K makes here."""
+        """The problem with D = 0, in which (I + KD)⁻¹K makes the loop that K makes here."""
         K0 = None if self.K0 is None else self.closed_loop(self.K0).effective
         return self._with(D=None, K0=K0, _loops=Loops(attrs.evolve(self.plant, D=None)))
 

@@ -60,7 +60,7 @@ class Penalties(NamedTuple):
     edge: float
     """Of a barrier, which lets the search slide along the edge of stability."""
     haste: float = 0.0
-    """Of the logarithm of fast poles, which ends a growth of the gain that brings next to nothing."""
+    """Of the logarithm of fast poles, which stops a gain that grows for next to nothing."""
 
 
 class Candidate:

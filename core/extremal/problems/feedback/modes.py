@@ -30,7 +30,7 @@ CHECKED_AT_ONCE = 100
 """The most states for which a constructor looks at the modes. Beyond, that waits for a solver."""
 
 GRAMIAN, CLEAR = 16, 1e-12
-"""The most states for which a Gramian is tried, and a least eigenvalue that is clear of rounding."""
+"""The most states for which a Gramian is tried, and an eigenvalue that is clear of rounding."""
 
 
 def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
@@ -54,8 +54,10 @@ def check_modes(plant: Plant, *, stabilised: bool, measured: bool) -> None:
             )
 
 
-def check_fixed_modes(plant: System, measurements: int, controls: int, decay: float, name: str) -> None:
-    """Refuse a generalised plant with a mode that decays too slowly, and that no controller moves."""
+def check_fixed_modes(
+    plant: System, measurements: int, controls: int, decay: float, name: str
+) -> None:
+    """Refuse a generalised plant with a mode that is too slow, and that no controller moves."""
     A, B, C, dt = plant.A, plant.B[:, -controls:], plant.C[-measurements:], plant.dt
     if not len(A):
         return
@@ -70,14 +72,15 @@ def check_fixed_modes(plant: System, measurements: int, controls: int, decay: fl
         ((A, C * units), "detectable", "no measurement shows"),
     ):
         if (mode := _hidden_mode(*pair, bool(dt))) is not None:
+            rate = f" at decay = {decay:g}" if decay else ""
             raise InputError(
-                f"{name} is not {fault}{f' at decay = {decay:g}' if decay else ''}: {cause} the mode "
-                f"{words(mode / growth if dt else mode - decay)}; if it is a weight's, make it faster"
+                f"{name} is not {fault}{rate}: {cause} the mode "
+                f"{words(mode / growth if dt else mode - decay)}; if it is a weight's, move it"
             )
 
 
 def spans(A: Array, B: Array) -> bool:
-    """Whether B, AB, A²B, … clearly span the space. It is quick, and says no where it is in doubt."""
+    """Whether B, AB, A²B, … clearly span the space. It is quick, and says no if in doubt."""
     from scipy.linalg import lapack
 
     n = len(A)

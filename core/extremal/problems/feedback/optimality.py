@@ -57,7 +57,11 @@ class _Cuts:
     """Cuts of the merit, in a chart around one candidate."""
 
     def __init__(self, here: Candidate, tol: float) -> None:
-        self.at, self.tol, self.weight = Charted(here, here.metric(CAUTION)), tol, Penalties(BARRIER * tol)
+        self.at, self.tol, self.weight = (
+            Charted(here, here.metric(CAUTION)),
+            tol,
+            Penalties(BARRIER * tol),
+        )
         chart, origin = self.at.chart, np.zeros(len(here.x))
         self.merit, self.saved = here.merit(self.weight), 0.0
         own = [(0.0, here.gradient(self.weight)), *_ridges(here, tol)]
@@ -102,7 +106,13 @@ class _Cuts:
             short, long = (length, long) if falls and change < 0 else (short, length)
             if short >= RADIUS:
                 break
-            length = min(4 * short, RADIUS) if long == math.inf else (short + long) / 2 if short else long / 6
+            length = (
+                min(4 * short, RADIUS)
+                if long == math.inf
+                else (short + long) / 2
+                if short
+                else long / 6
+            )
         return length
 
 

@@ -1,4 +1,4 @@
-"""The `structure`, `order`, `pattern`, `bounds` and `start` of a design, read into a `Structure`."""
+"""The `structure`, `order`, `pattern`, `bounds` and `start` of a design, read and checked."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -47,7 +47,9 @@ def read_structure(
     rows, columns = (np.flatnonzero(integral.any(axis=axis)) for axis in (1, 0))
     after = len(rows) < len(columns)
     filtered = np.flatnonzero(derivative.any(axis=0))
-    return Structure(Pid(m, p, plain.dt, rows if after else columns, after, filtered), names, low, high)
+    return Structure(
+        Pid(m, p, plain.dt, rows if after else columns, after, filtered), names, low, high
+    )
 
 
 def _place(places: Mapping[str, Indices], name: object, argument: str) -> Indices:
@@ -87,7 +89,9 @@ def _interval(pair: object, name: str, shape: tuple[int, ...]) -> tuple[Array, A
 
     def side(value: object, otherwise: float) -> Array:
         values = inputs.array(otherwise if value is None else value, name, infinite=True)
-        if values.size not in (1, math.prod(shape)) or (values.ndim > 1 and values.size > 1 and values.shape != shape):
+        if values.size not in (1, math.prod(shape)) or (
+            values.ndim > 1 and values.size > 1 and values.shape != shape
+        ):
             raise InputError(f"{name} must hold numbers, or arrays of shape {shape}")
         return values.reshape(shape) if values.size > 1 else np.full(shape, values.item())
 
@@ -101,7 +105,9 @@ def _interval(pair: object, name: str, shape: tuple[int, ...]) -> tuple[Array, A
         raise InputError(f"{name} must be (low, high); it is {pair!r:.60}")
     low, high = side(pair[0], -math.inf), side(pair[1], math.inf)
     if (bad := (low > high) | np.isposinf(low) | np.isneginf(high)).any():
-        raise InputError(f"{name} must have low ≤ high; it has {low[bad][0]:g} and {high[bad][0]:g}")
+        raise InputError(
+            f"{name} must have low ≤ high; it has {low[bad][0]:g} and {high[bad][0]:g}"
+        )
     return low, high
 
 
@@ -114,7 +120,10 @@ def _patterns(
     if isinstance(pattern, Mapping):
         for name, value in pattern.items():
             at = _place({k: v for k, v in places.items() if k != "tau"}, name, "pattern")
-            yield at, read_pattern(np.full(at.shape, value) if np.isscalar(value) else value, at.shape)
+            yield (
+                at,
+                read_pattern(np.full(at.shape, value) if np.isscalar(value) else value, at.shape),
+            )
     elif "D" not in places:
         yield from ((at, read_pattern(pattern, shape)) for at in _gains(places))
     elif inputs.array(pattern, "pattern").shape == (at := _whole(plain)).shape:

@@ -41,7 +41,10 @@ def closed(plant: System, controller: System) -> System:
     except np.linalg.LinAlgError:
         u = u * math.nan
     x = np.vstack(
-        [on_all(plant.A, plant.B) + plant.B[:, -m:] @ u, own(controller.A) + controller.B @ (y + D22 @ u)]
+        [
+            on_all(plant.A, plant.B) + plant.B[:, -m:] @ u,
+            own(controller.A) + controller.B @ (y + D22 @ u),
+        ]
     )
     z = on_all(plant.C[:-p], plant.D[:-p]) + plant.D[:-p, -m:] @ u
     return System(x[:, : n + k], x[:, n + k :], z[:, : n + k], z[:, n + k :], plant.dt)
@@ -74,7 +77,7 @@ class Sweep:
 
     @cached_property
     def peaks(self) -> tuple[Array, Array]:
-        """The heights and the frequencies of the highest hills, and of the limit of high frequency."""
+        """The heights and the frequencies of the highest hills, and of the upper end."""
         omega = self._grid(FINE)
         parts = (self._response(omega[at]) for at in batches(len(omega), self.loop.D.size))
         heights = np.concatenate([np.linalg.svd(T, compute_uv=False)[:, 0] for T in parts])

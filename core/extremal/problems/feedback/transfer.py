@@ -14,7 +14,7 @@ from extremal.protocols import Array
 Fraction: TypeAlias = tuple[Array, Array]
 
 CANCELLATIONS = (1e-6, 1e-8, 1e-10, 1e-12)
-"""The couplings below which a state is dropped. They are tried in turn, until the response holds."""
+"""The couplings below which a state is dropped. They are tried until the response holds."""
 
 FAITHFUL = 1e-8
 """The relative change in any entry of the response that dropping states may make."""

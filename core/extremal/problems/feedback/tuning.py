@@ -53,7 +53,9 @@ class Tuning(Smooth):
             return chart.gradient(z, gradient(candidate(z))) if defined else z * math.nan
 
         box = Box(chart.lower, chart.upper) if bounded else None
-        super().__init__(lambda z: value(candidate(z)), slope, np.zeros(len(chart.lower)), domain=box)
+        super().__init__(
+            lambda z: value(candidate(z)), slope, np.zeros(len(chart.lower)), domain=box
+        )
         object.__setattr__(self, "candidate", candidate)
 
     candidate: Charted
@@ -62,7 +64,9 @@ class Tuning(Smooth):
     def of_norm(cls, first: Candidate, weights: Penalties, caution: float) -> Tuning:
         """1 + the fall in the merit from an admissible candidate, with these penalties."""
         metric, normal = first.metric(caution), first.barrier_gradient()
-        metric = metric + weights.edge * (np.outer(normal, normal) if metric.ndim == 2 else normal**2)
+        metric = metric + weights.edge * (
+            np.outer(normal, normal) if metric.ndim == 2 else normal**2
+        )
         offset, trusted = 1 - first.merit(weights), max(TRUSTED, 1.1 * first.rounding)
 
         def value(here: Candidate) -> float:
@@ -70,13 +74,11 @@ class Tuning(Smooth):
             # A point above the start is turned down in any case, which spares the estimate.
             return merit if merit > 1 or here.rounding <= trusted else math.inf
 
-        return cls(
-            Charted(first, metric), value, lambda c: c.gradient(weights)
-        )
+        return cls(Charted(first, metric), value, lambda c: c.gradient(weights))
 
     @classmethod
     def of_stability(cls, goal: Goal, x: Array, spread: Array) -> Tuning:
-        """The growth of the least stable mode, over that at x. It is level once all decay enough."""
+        """The growth of the least stable mode, over that at x. It is level once it decays."""
         first, target = Candidate(goal, x), goal.decay + SPARE * goal.slowest
         unit = max(target - first.rate, goal.room) if math.isfinite(first.rate) else 1.0
         return cls(

@@ -13,7 +13,15 @@ from extremal.basics import inputs
 from extremal.numerics.linalg import EPSILON, length
 from extremal.problems.batch import SLACK
 from extremal.problems.evidence import at_most, claims, same_problem
-from extremal.problems.feedback.probing import Cost, cost, effective, margin, pole_error, poles, signs
+from extremal.problems.feedback.probing import (
+    Cost,
+    cost,
+    effective,
+    margin,
+    pole_error,
+    poles,
+    signs,
+)
 from extremal.problems.feedback.reading import is_definite
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
