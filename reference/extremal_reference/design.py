@@ -82,7 +82,7 @@ def nelder_mead(
             corners[-1] = trial
         else:
             corners[1:] = [(f(y), y) for y in ((first + y) / 2 for _, y in corners[1:])]
-    return min(corners, key=lambda corner: corner[0])[1]
+    return np.asarray(min(corners, key=lambda corner: corner[0])[1])
 
 
 @attrs.frozen(field_transformer=checked)

@@ -52,7 +52,7 @@ def singular_values(
         for when, loop in pair.items():
             # Just off the axis, so that an undamped pole of the open loop makes no matrix singular.
             s = omega * (1j + 1e-12)
-            values = np.linalg.svd(loop.at(np.exp(s * loop.dt) if loop.dt else s), compute_uv=False)
+            values = np.linalg.svdvals(loop.at(np.exp(s * loop.dt) if loop.dt else s)).real
             plant = f", plant {k}" * (len(pairs) > 1)
             _draw(ax, omega, values[:, 0], k, when, f"{when}{plant}{_remark(loop)}")
             if when == "after":
@@ -177,7 +177,7 @@ def _step(loop: System, disturbance: int, horizon: float) -> tuple[Array, Array]
 
     with np.errstate(all="ignore"):
         values = np.array([read @ state for state in states()])
-    return times, np.where(np.abs(values) < 1e100, values, math.nan)
+    return np.asarray(times, float), np.where(np.abs(values) < 1e100, values, math.nan)
 
 
 def _settling(loop: System, disturbance: int, rows: list[int]) -> float:

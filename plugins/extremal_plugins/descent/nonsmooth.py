@@ -63,7 +63,9 @@ def _direction(root: _Root, point: Point, box: ex.Box | None) -> tuple[ex.Array,
     if box is None:
         return w, root.times(w), math.inf
     lower, upper = np.flatnonzero(x <= box.lower), np.flatnonzero(x >= box.upper)
-    normals = [sign * np.eye(1, len(x), k)[0] for sign, at in ((1, lower), (-1, upper)) for k in at]
+    normals = [
+        sign * (np.arange(len(x)) == k) for sign, at in ((1.0, lower), (-1.0, upper)) for k in at
+    ]
     held = np.zeros(0, np.intp)
     if normals and np.isfinite(w).all():
         pushes = np.transpose([root.transposed(normal) for normal in normals])

@@ -28,7 +28,7 @@ def random_gain(problem: ex.LQR, rng: np.random.Generator) -> ex.Array:
 
 def design_scale(problem: ex.ControllerDesign, speed: float) -> tuple[ex.Array, ex.Array]:
     """Neutral parameters, and a spread that gives the loops a strength near 1 at this frequency."""
-    dt, s = problem.plants[0].dt, speed * np.exp([0.25j * np.pi])
+    dt, s = problem.plants[0].dt, speed * np.exp(np.full(1, 0.25j * np.pi))
     s = np.exp(s * min(dt, 1 / speed)) if dt else s
     G = np.max([np.abs(plant.at(s)[0]) for plant in problem.plants], axis=0)
     u, y = _equalising(G[-problem.measurements :, -problem.controls :].T)

@@ -88,7 +88,8 @@ def hessian(loop: ClosedLoop) -> ex.Array:
     H: ex.Array = 2 * (product.reshape(S.shape) - (S + S.T) * units * units[:, None])
     if loop.plant.D is None:
         return H
-    return H - np.reshape(loop.bend(np.eye(len(H)).reshape(-1, *loop.K.shape)), H.shape)
+    H -= np.reshape(loop.bend(np.eye(len(H)).reshape(-1, *loop.K.shape)), H.shape)
+    return H
 
 
 @attrs.frozen

@@ -149,7 +149,7 @@ def _central(plant: Matrices, p: int, m: int, level: float) -> Matrices | None:
     inner = np.linalg.solve(np.eye(z - m) - corner @ corner.T / level**2, beside) / level**2
     direct = -below @ corner.T @ inner - D[z - m : z, w - p : w]
     seen, driven = C[z:] + F[w - p : w], B[:, w:] + L[:, z - m : z]
-    entry = np.linalg.solve(np.eye(len(A)) - coupling, driven @ direct - L[:, z:])
+    entry = np.linalg.solve(np.eye(len(A)) - coupling, driven @ direct - L[:, z:]).astype(float)
     return A + B @ F - entry @ seen, entry, F[w:] - direct @ seen, direct
 
 

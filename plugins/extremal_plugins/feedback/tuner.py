@@ -1,6 +1,7 @@
 """Controller design: short local searches from many starts, and long ones from the best."""
 
 import math
+import sys
 from collections.abc import Iterator
 from itertools import cycle
 
@@ -76,8 +77,7 @@ class _Race:
             problem.goal,
         )
         self.rng, self.size = np.random.default_rng(options.seed), len(problem.parameters.free)
-        work = sum(1 + (plant.states / 22) ** 2.5 for plant in self.goal.plants)
-        self.effort, self.before = EFFORT / work**0.7, context.oracle_calls
+        self.effort, self.before = EFFORT / self.goal.expense, context.oracle_calls
         self.ends: list[float] = []
         self.verdict: ex.ControllerDesignResult | None = None
         self.scale = design_scale(problem, float(np.exp(np.log(self.goal.speeds).mean())))
@@ -85,7 +85,7 @@ class _Race:
 
     @property
     def spent(self) -> float:
-        return (self.context.oracle_calls - self.before) / self.effort
+        return float((self.context.oracle_calls - self.before) / self.effort)
 
     def iterates(self) -> Iterator[Iterate[ex.Array]]:
         yield self._iterate()
@@ -114,7 +114,7 @@ class _Race:
         # Every iterate is the best so far, and the infinite norm of an unstable one ends nothing.
         return Iterate(
             best.x,
-            min(best.norm, np.finfo(float).max),
+            min(best.norm, sys.float_info.max),
             verdict.certificate if verdict and done else math.inf,
             merit=0.0,
             progress=min(self.spent / 1.5, 1.0),
@@ -242,6 +242,7 @@ class _Race:
         self, task: Tuning, role: str, steps: int, progress: float
     ) -> tuple[Candidate, bool]:
         """Where a local search ends, and whether it has come to rest there."""
+        steps = min(steps, max(int(self.effort / 8), 20))
         search = self.context.solver(
             task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress
         )

@@ -194,7 +194,7 @@ class ClosedLoop:
 
     def bend(self, E: Array) -> Array | float:
         """What feedthrough takes from the Hessian's action on E, which may be a stack."""
-        if self._inputs is None:
+        if self._inputs is None or self.plant.D is None:
             return 0.0
         D = self.plant.D @ self._inputs
         return np.asarray(self.gradient @ E.mT @ D.T + D.T @ E.mT @ self.gradient)
@@ -213,7 +213,8 @@ class ClosedLoop:
         a = float(np.linalg.eigvalsh((first + first.T) * units * units[:, None])[-1])
         b = max(float(np.linalg.eigvalsh(second * units * units[:, None])[-1]), 0.0)
         rate = (a + math.sqrt(a * a + 4 * b)) / 2
-        if self._inputs is not None:  # The bound is for the tangent, so keep where that is close.
+        if self._inputs is not None and self.plant.D is not None:
+            # The bound is for the tangent, so keep to where that is close.
             rate = 2 * rate + 10 * float(np.linalg.norm(direction @ self.plant.D @ self._inputs, 2))
         return 1 / rate if rate > 0 else math.inf
 
@@ -244,7 +245,7 @@ class ClosedLoop:
         effort = float(np.vdot(self.price @ direction, direction @ self.Z))
         if not (effort > 0 and self.size and self.plant.Q.any()):
             return math.inf
-        # At a high gain the inputs' cost overrates a step, and would forbid turning the gain at all.
+        # At a high gain the inputs' cost overrates a step, and would forbid turning the gain.
         moving = direction != 0
         return max(
             math.sqrt(self.size / effort) / 2,

@@ -214,7 +214,7 @@ class ControllerDesign(Summarised):
         halted: Callable[[], object] = lambda: False,
     ) -> ControllerDesignResult:
         """For solvers: the result for a vector of `parameters`. It hurries once `halted()`."""
-        status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        status: Status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         with self.workspace(), np.errstate(all="ignore"):
             here = Candidate(self.goal, self.parameters.clip(np.asarray(x, float)))
             certificate, detail = math.inf, ""
@@ -223,7 +223,8 @@ class ControllerDesign(Summarised):
             elif status not in CUT_SHORT:
                 certificate = optimality.certificate(here, tol, halted)
                 detail = "" if halted() else optimality.escape(here, stationary=certificate <= tol)
-            norms, frequencies = np.transpose([self._measured(loop) for loop in here.loops])
+            thorough = status not in CUT_SHORT and not halted()
+            norms, frequencies = np.transpose([self._measured(k, thorough) for k in here.loops])
             # The thorough search has the last word. A peak that was missed voids the cuts.
             certificate = max(certificate, norms.max() / here.norm - 1 if here.norm else 0.0)
             if certificate <= tol and not halted():
@@ -249,10 +250,11 @@ class ControllerDesign(Summarised):
         """The controller has the structure, the loops are as stated, and none nearby is better."""
         return design_verification.of_design(self, result, tol)
 
-    def _measured(self, loop: Interconnection) -> tuple[float, float]:
+    def _measured(self, loop: Interconnection, thorough: bool) -> tuple[float, float]:
         if not loop.stable:
             return math.inf, math.nan
-        return loop.h2 if self.objective == "h2" else loop.summit[0], loop.summit[1]
+        peak, frequency = loop.summit(thorough=thorough)
+        return loop.h2 if self.objective == "h2" else peak, frequency
 
     def _check_posed(self, goal: Goal) -> None:
         """Refuse an algebraic loop that the start has, or that no choice of parameters avoids."""

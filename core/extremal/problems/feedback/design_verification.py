@@ -104,12 +104,7 @@ def _of_loops(
     yield at_most("error in the norms", np.abs(result.norms - norms) - floor, norms, ACCURACY)
     error = abs(result.value - norms.max()) - floor.max()
     yield at_most("error in the value", error, norms.max(), ACCURACY)
-    there = [
-        each.gains(np.array([omega]))[0]
-        if 0 <= omega <= math.pi / (each.loop.dt or 1e-300) or omega == math.inf
-        else math.nan
-        for each, omega in zip(sweeps, result.frequencies.tolist(), strict=True)
-    ]
+    there = [_gain_at(*pair) for pair in zip(sweeps, result.frequencies.tolist(), strict=True)]
     floor = floor if problem.objective == "hinf" else floor / np.maximum(norms, 1e-300) * peaks
     yield at_most("shortfall at the peaks' frequencies", peaks - there - floor, peaks, ACCURACY)
     if math.isfinite(worst := float(norms.max())) and worst > floor.max():
@@ -120,6 +115,11 @@ def _of_loops(
         yield at_most("relative saving of a nearby controller", worst - best, worst, SAVING * tol)
 
 
+def _gain_at(sweep: Sweep, omega: float) -> float:
+    highest = math.pi / sweep.loop.dt if sweep.loop.dt else math.inf
+    return float(sweep.gains(np.array([omega]))[0]) if 0 <= omega <= highest else math.nan
+
+
 def _of_poles(
     problem: ControllerDesign, result: ControllerDesignResult, sweeps: list[Sweep], rates: Array
 ) -> Iterator[Evidence]:
@@ -127,9 +127,7 @@ def _of_poles(
     dt, K = problem.plants[0].dt, result.x
     shaken = []
     for seed in (1, 2):
-        other = System(
-            *(M * (1 + 16 * EPSILON * signs(M.shape, seed)) for M in (K.A, K.B, K.C, K.D)), dt
-        )
+        other = _shaken(K, 16, seed)
         matrices = (closed(plant, other).A for plant in problem.plants)
         shaken.append([poles(A * (1 + 16 * EPSILON * signs(A.shape, seed))) for A in matrices])
     ours = np.hstack([each.poles for each in sweeps])
@@ -143,6 +141,12 @@ def _of_poles(
     first = abs(_rates(result.poles[:1], dt)[0] - rates.min())
     yield Evidence("error in the least stable pole", first, doubt.max())
     yield pole_error(result.poles, ours, [np.hstack(row) for row in shaken], floor, bool(dt))
+
+
+def _shaken(system: System, ulps: int, seed: int) -> System:
+    given = system.A, system.B, system.C, system.D
+    A, B, C, D = (M * (1 + ulps * EPSILON * signs(M.shape, seed)) for M in given)
+    return System(A, B, C, D, system.dt)
 
 
 def _norm(problem: ControllerDesign, plant: System, sweep: Sweep, K: System) -> float:
@@ -161,8 +165,7 @@ def _passes_directly(plant: System, loop: System, K: System) -> bool:
 def _rounding(problem: ControllerDesign, sweep: Sweep) -> float:
     """How far the norm moves when the loop's entries are rounded otherwise, judged at its peaks."""
     loop, (heights, at) = sweep.loop, sweep.peaks
-    matrices = (M * (1 + 4 * EPSILON * signs(M.shape)) for M in (loop.A, loop.B, loop.C, loop.D))
-    moved = 10 * float(np.abs(System(*matrices, loop.dt).response(at) - loop.response(at)).max())
+    moved = 10 * float(np.abs(_shaken(loop, 4, 0).response(at) - loop.response(at)).max())
     if problem.objective == "hinf":
         return moved
     return (

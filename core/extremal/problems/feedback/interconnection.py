@@ -10,6 +10,7 @@ So a gradient G in those four matrices is UᵀGVᵀ in F, and dF = (I + F·D22)�
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -123,18 +124,14 @@ class Interconnection:
         blur = np.abs(poles).max() / np.abs(poles - complex(0, at)).min()
         return EPSILON * float(left @ self._terms @ right / norm + blur)
 
-    @cached_property
-    def summit(self) -> tuple[float, float]:
-        """The H∞ norm by the slower, thorough search, and its frequency."""
-        system, poles = self._continuous
-        try:
-            at, dt = (
-                peak.peak(system, poles, peak.by_solves(system), thorough=True)[1],
-                self.plant.dt,
-            )
-        except np.linalg.LinAlgError:
-            return math.inf, math.nan
-        return self.singular_value(at)[0], 2 * math.atan(at) / dt if dt else at
+    def summit(self, *, thorough: bool) -> tuple[float, float]:
+        """The H∞ norm and its frequency. The `thorough` search takes several times as long."""
+        (system, poles), (norm, _, at), dt = self._continuous, self.hinf, self.plant.dt
+        if thorough and norm < math.inf:
+            with suppress(np.linalg.LinAlgError):
+                other = peak.peak(system, poles, peak.by_solves(system), thorough=True)[1]
+                norm, at = max((norm, at), (self.singular_value(other)[0], other))
+        return norm, 2 * math.atan(at) / dt if dt else at
 
     def landmarks(self, density: int) -> Array:
         """Frequencies that cover the response. In discrete time they are tan(ω·dt/2)."""
@@ -223,7 +220,7 @@ class Interconnection:
     @property
     def _terms(self) -> Array:
         plant = self.plant
-        return np.abs(plant.S) + np.abs(plant.U) @ np.abs(self._F) @ np.abs(plant.V)
+        return np.asarray(np.abs(plant.S) + np.abs(plant.U) @ np.abs(self._F) @ np.abs(plant.V))
 
     @cached_property
     def _Y(self) -> Array:

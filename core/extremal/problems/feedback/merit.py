@@ -48,6 +48,11 @@ class Goal:
         """The distance from the edge within which the barrier repels a pole."""
         return self.decay or self.slowest / 100
 
+    @property
+    def expense(self) -> float:
+        """By how much to divide a number of evaluations that suits one small plant."""
+        return float(sum(1 + (plant.states / 22) ** 2.5 for plant in self.plants) ** 0.7)
+
     @cached_property
     def fastest(self) -> float:
         """The speed that the plants and the demands call for."""
@@ -161,7 +166,7 @@ class Candidate:
         return np.array(outer) / (size or 1.0), np.array(inner), np.max(loop_gain, axis=0)
 
     def _shares(self, omega: Array) -> Array:
-        """What each frequency counts for: alike for the H∞ norm, and by its band for the H2 norm."""
+        """What each frequency counts for: alike for the H∞ norm, and by its band for H2."""
         if self.goal.objective == "hinf":
             return np.ones(len(omega))
         if self.goal.plants[0].dt:

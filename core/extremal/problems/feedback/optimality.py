@@ -25,8 +25,8 @@ CAUTION = 0.03
 BARRIER = 1 / 300
 """The weight of the barrier, in tolerances. It bounds what going to the very edge could save."""
 
-CUTS, TRIALS = 150, 10
-"""The most directions that are probed, and the most points along each."""
+CUTS, TRIALS, PROBES = 150, 10, 800
+"""The most directions that are probed, points along each, and points in all for a small plant."""
 
 FAST, WALL = 30, 1e4
 """A pole this many times faster than the plant's hints at a gain that runs away; and shows one."""
@@ -43,9 +43,10 @@ def certificate(here: Candidate, tol: float, halted: Callable[[], object]) -> fl
     if not (len(here.x) and here.norm):
         return 0.0
     cuts, length, bound = _Cuts(here, tol), RADIUS / 30, math.inf
+    allowed = len(cuts.cuts) + max(PROBES / here.goal.expense, 30)
     for _ in range(min(20 + 6 * len(here.x), CUTS)):
         bound, slope = cuts.mixture()
-        if bound <= tol / 2 or not slope.any() or halted():
+        if bound <= tol / 2 or not slope.any() or len(cuts.cuts) > allowed or halted():
             break
         length = cuts.probe(slope, length, halted)
         if cuts.saved > tol:

@@ -42,7 +42,8 @@ def largest_squares(T: Complex) -> Array:
         parts = T.reshape(len(T), -1).view(float)
         return np.asarray(np.einsum("ij,ij->i", parts, parts))
     adjoint = T.conj().mT
-    return np.linalg.eigvalsh(adjoint @ T if T.shape[1] > T.shape[2] else T @ adjoint)[:, -1]
+    gram = adjoint @ T if T.shape[1] > T.shape[2] else T @ adjoint
+    return np.asarray(np.linalg.eigvalsh(gram)[:, -1], float)
 
 
 def by_solves(system: System) -> Gains:
@@ -89,7 +90,7 @@ def peak(system: System, poles: Complex, gains: Gains, *, thorough: bool) -> tup
     heights = gains(omega)
     tops = _hills(heights) if thorough else [int(heights.argmax())]
     height, at = max(_climb(gains, poles, omega[k], heights[k]) for k in tops)
-    direct = float(largest_squares(system.D[None] + 0j)[0]) if system.D.any() else 0.0
+    direct = float(largest_squares(np.array([system.D], complex))[0]) if system.D.any() else 0.0
     if direct > height:
         height, at = direct, math.inf
     for _ in range(LEVELS if 0 < height < math.inf else 0):

@@ -182,7 +182,7 @@ def _start_system(start: object, structure: Structure) -> System:
     return System(system.A, system.B, system.C, system.D, form.dt)
 
 
-def _padded(system: System, order: int) -> dict[str, object]:
+def _padded(system: System, order: int) -> dict[str, Array]:
     """The same controller with more states, which are stable and reach no control."""
     k = len(system.A)
     if k > order:
@@ -194,7 +194,7 @@ def _padded(system: System, order: int) -> dict[str, object]:
     return {"A": A, "B": B, "C": np.pad(system.C, [(0, 0), (0, order - k)]), "D": system.D}
 
 
-def _fitted(system: System) -> dict[str, object]:
+def _fitted(system: System) -> dict[str, Array]:
     """The gains of a model that is a PID controller, from its fastest pole and its response."""
     dt, poles = system.dt or 0.0, system.poles
     speed = float(np.abs((poles - 1) / dt if dt else poles).max(initial=0.0))
@@ -208,4 +208,4 @@ def _fitted(system: System) -> dict[str, object]:
         raise InputError("start must be a PI or PID controller with one filter for all its entries")
     gains[np.abs(gains) <= 1e-12 * np.abs(gains).max()] = 0
     Kp, Ki, Kd = gains.reshape(3, *system.D.shape)
-    return {"Kp": Kp, "Ki": Ki / lag, "Kd": Kd * lag, "tau": max(lag - dt, 0.0)}
+    return {"Kp": Kp, "Ki": Ki / lag, "Kd": Kd * lag, "tau": np.array(max(lag - dt, 0.0))}

@@ -37,7 +37,7 @@ def closed(plant: System, controller: System) -> System:
     y, D22 = on_all(plant.C[-p:], plant.D[-p:]), plant.D[-p:, -m:]
     u = own(controller.C) + controller.D @ y
     try:
-        u = np.linalg.solve(np.eye(m) - controller.D @ D22, u)
+        u = np.linalg.solve(np.eye(m) - controller.D @ D22, u).astype(float)
     except np.linalg.LinAlgError:
         u = u * math.nan
     x = np.vstack(

@@ -42,13 +42,13 @@ class System(Summarised):
         """The transfer matrix at each frequency, in radians per unit of time."""
         omega = np.atleast_1d(np.asarray(frequencies, float))
         finite = np.isfinite(omega)
-        found = np.zeros((len(omega), *self.D.shape), complex) + self.D
+        found: Complex = np.full((len(omega), *self.D.shape), self.D, complex)
         found[finite] = self.at(
             np.exp(1j * omega[finite] * self.dt) if self.dt else 1j * omega[finite]
         )
         return found
 
-    def at(self, points: Complex) -> Complex:
+    def at(self, points: NDArray[np.inexact]) -> Complex:
         """C(sI − A)⁻¹B + D for each s in `points`."""
         identity = np.eye(len(self.A))
         found = np.empty((len(points), *self.D.shape), complex)
