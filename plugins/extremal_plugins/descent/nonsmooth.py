@@ -15,6 +15,7 @@ from scipy.optimize import nnls
 
 import extremal as ex
 from extremal.kit import Point
+from extremal.kit.line_search import NOISE
 from extremal.kit.options import Positive, checked
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
 
@@ -95,7 +96,9 @@ def _weak_wolfe(
     t, walls, beyond = min(1.0, longest), 0, None
     for _ in range(TRIALS if first < 0 else 0):
         point = start.moved(t * step, search.project)
-        change = start.change_to(point)
+        # Across a kink the slopes say little of the change, so they serve only below rounding.
+        change = point.value - start.value
+        change = change if abs(change) > NOISE * abs(start.value) else start.change_to(point)
         trial = _Trial(
             t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan
         )

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 import extremal as ex
+from extremal.kit.feedback import around_loop
 from extremal.kit.options import Count, Positive, Seed, checked
 
 
@@ -35,13 +36,10 @@ class Feedthrough:
     def solve(self, problem: ex.LQR, context: ex.Context) -> ex.LQRResult:
         direct = problem.without_feedthrough()
         found = context.solver(direct, role="direct", reports=True, **attrs.asdict(self))(direct)
-        around = np.eye(len(found.K)) - found.K @ np.asarray(problem.D)
-        try:
-            K = np.linalg.solve(around, found.K) * problem.pattern
-        except np.linalg.LinAlgError:
-            K = None
-        if K is None or (found.converged and not np.isfinite(problem.objective(K))):
+        around = around_loop(np.eye(len(found.K)) - found.K @ np.asarray(problem.D))
+        if found.converged and np.isnan(around).any():
             raise ex.InputError("the best loop is ill-posed: with this D it needs an infinite gain")
+        K = np.nan_to_num(around @ found.K) * problem.pattern
         result = problem.answer(K, tol=self.tol, otherwise=found.status)
         detail = found.detail or result.detail
         return attrs.evolve(

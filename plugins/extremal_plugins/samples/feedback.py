@@ -76,6 +76,7 @@ def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
     lags = a * (np.eye(3, k=1) - np.eye(3)), np.eye(3)[:, [2, 2]], np.eye(3) * [[1], [0], [0]]
     process = lags[0], lags[1], lags[2][[0, 1, 0]], [[0, 0], [0, 0.3], [0, 0.1]]
     noisy = [[0.5]], [[1, 0, b]], [[1], [0], [1]], [[0, 0, 0], [0, 0, c], [0, a, 0]]
+    sampled = np.eye(3) + lags[0] / 2, *process[1:], 0.5
     plants = [oscillator(damping=-0.5), oscillator(height=1.5, damping=1)]
     pid = {"Kd": (-0.5, -0.5), "Ki": (-2, -0.2), "tau": (0.5, 0.5)}
     return {
@@ -83,9 +84,9 @@ def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
         "design-peak": ex.ControllerDesign(oscillator(1e-3, 1e-5), 1, 1, objective="hinf"),
         "design-two-plants": ex.ControllerDesign(plants, 1, 1, start=-3),
         "design-decentralised": ex.ControllerDesign((A, B, C, D), 2, 2, pattern=identity),
-        "design-discrete": ex.ControllerDesign((*noisy, 0.1), 1, 1, objective="hinf"),
+        "design-discrete": ex.ControllerDesign(sampled, 1, 1, objective="hinf"),
         "design-first-order": ex.ControllerDesign(noisy, 1, 1, order=1, bounds={"B": (1, 1)}),
-        "design-pi": ex.ControllerDesign(process, 1, 1, structure="pi"),
+        "design-pi": ex.ControllerDesign(process, 1, 1, structure="pi", decay=0.1),
         "design-pid": ex.ControllerDesign(process, 1, 1, structure="pid", bounds=pid),
         "design-decay": ex.ControllerDesign(oscillator(), 1, 1, decay=0.7),
     }

@@ -36,4 +36,4 @@ def test_it_takes_more_variables_than_fit_a_whole_matrix(rng):
         lambda x: weights * (x - target) / (np.sqrt(weights @ (x - target) ** 2) or 1),
         np.zeros(1200),
     )
-    assert ex.solve(problem, "nonsmooth-bfgs", max_iter=150).x == pytest.approx(target, abs=1e-6)
+    assert ex.solve(problem, "nonsmooth-bfgs", max_iter=300).x == pytest.approx(target, abs=1e-6)

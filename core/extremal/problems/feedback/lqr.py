@@ -124,7 +124,7 @@ class LQR(Summarised):
                 self, "_loops", Loops(self._as_given(), balanced=False, checked=plain)
             )
             if not plain and n <= CHECKED_AT_ONCE:
-                _ = self.plant
+                self._check_modes()
 
     result_type = LQRResult
 
@@ -148,6 +148,7 @@ class LQR(Summarised):
 
     def lower_bound(self) -> float:
         """The cost of the best state feedback. Where none is found, 0, or −∞ if `indefinite`."""
+        self._check_modes()
         n = len(self.A)
         free = np.ones((len(self.R), n), dtype=bool)
         relaxed = self._with(C=np.eye(n), D=None, pattern=free, K0=None)
@@ -159,13 +160,7 @@ class LQR(Summarised):
 
     @property
     def plant(self) -> Plant:
-        """The data in balanced units of the states. Checks that were put off are made here."""
-        if not self._loops.checked:
-            with self.workspace(), np.errstate(all="ignore"):
-                self._check_start()
-                stabilised = self.K0 is not None
-                check_modes(self._loops.plant, stabilised=stabilised, measured=self._measures_all)
-            self._loops.checked = True
+        """The data in balanced units of the states."""
         return self._loops.plant
 
     def workspace(self) -> AbstractContextManager[None]:
@@ -175,16 +170,17 @@ class LQR(Summarised):
 
     def closed_loop(self, K: Array, /) -> ClosedLoop:
         """The loop under K, with its cost and derivatives. The last few are remembered."""
-        _ = self.plant
+        self._check_modes()
         return self._loops(K)
 
     def starting_at(self, K0: Array, /) -> LQR:
         """The same problem with this stabilising start, which is not checked."""
-        _ = self.plant
+        self._check_modes()
         return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
 
     def without_feedthrough(self) -> LQR:
         """The problem with D = 0, in which (I + KD)⁻¹K makes the loop that K makes here."""
+        self._check_modes()
         K0 = None if self.K0 is None else self.closed_loop(self.K0).effective
         return self._with(D=None, K0=K0, _loops=Loops(attrs.evolve(self.plant, D=None)))
 
@@ -295,6 +291,14 @@ class LQR(Summarised):
         if not self.indefinite and self.N.any():
             joint = np.block([[self.Q, self.N], [self.N.T, self.R]])
             reading.check_definite(joint, "[[Q, N], [Nᵀ, R]]", strictly=False)
+
+    def _check_modes(self) -> None:
+        """The dear checks, made once: for a large plant, only when a solver first closes a loop."""
+        if not self._loops.checked:
+            with self.workspace(), np.errstate(all="ignore"):
+                self._check_start()
+                check_modes(self.plant, stabilised=self.K0 is not None, measured=self._measures_all)
+            self._loops.checked = True
 
     def _check_start(self) -> None:
         if self.K0 is not None and not (loop := self._loops(self.K0)).stable:
