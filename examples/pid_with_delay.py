@@ -14,13 +14,12 @@ s = control.tf("s")
 process = control.tf(*control.pade(2.0, 4)) / ((10 * s + 1) * (2 * s + 1))
 
 # w is the load and the sensor's noise, z the output and the weighted control, and y = −output.
-effort, noise = 1.0, 2.0
+effort, noise = 0.2, 0.2
 plant = [[process, 0, process], [0, 0, effort], [-process, -noise, -process]]
-# For the design, the load is slow: nearly a step.
-weighted = [[row[0] / (s + 0.01), *row[1:]] if row[0] else row for row in plant]
 
+# The norm keeps the loop robust, and the decay rate makes the integrator do its work.
 problem = ex.ControllerDesign(
-    weighted, 1, 1, objective="hinf", structure="pid", bounds={"tau": (0.1, 10)}
+    plant, 1, 1, objective="hinf", structure="pid", decay=0.15, bounds={"tau": (0.1, 2)}
 )
 result = ex.solve(problem)
 gains = {name: round(value.item(), 3) for name, value in result.x.parameters.items()}

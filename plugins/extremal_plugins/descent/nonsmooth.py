@@ -143,7 +143,7 @@ class NonsmoothBFGS(Descent):
     array([1., 1.])
     """
 
-    progress: Positive | None = None
+    least_gain: Positive | None = None
     """End once 5 + n steps together lower the value by less than this share of its first size."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
@@ -153,8 +153,8 @@ class NonsmoothBFGS(Descent):
         box = search.set if isinstance(search.set, ex.Box) else None
         window, idle = 5 + min(point.x.size, 40), 0
         recent = deque([math.inf], maxlen=window + 1)
-        least, root = (self.progress or 0.0) * abs(point.value), _fresh(point)
-        while not (self.progress and recent[0] - point.value < least):
+        least, root = (self.least_gain or 0.0) * abs(point.value), _fresh(point)
+        while not (self.least_gain and recent[0] - point.value < least):
             w, step, room = _direction(root, point, box)
             step = step.reshape(point.x.shape)
             # A hair beyond the bound, so that the projection lands on it exactly.

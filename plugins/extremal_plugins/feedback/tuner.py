@@ -238,13 +238,11 @@ class _Race:
         slower = self._searched(task, "descent", 50 + 5 * min(self.size, 30), THRIFT / 30)[0]
         return slower.speed < here.speed / 3 and slower.norm > here.norm * (1 + THRIFT / 30)
 
-    def _searched(
-        self, task: Tuning, role: str, steps: int, progress: float
-    ) -> tuple[Candidate, bool]:
+    def _searched(self, task: Tuning, role: str, steps: int, gain: float) -> tuple[Candidate, bool]:
         """Where a local search ends, and whether it has come to rest there."""
         steps = min(steps, max(int(self.effort / 8), 20))
         search = self.context.solver(
-            task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress
+            task, "nonsmooth-bfgs", role=role, tol=gain / 10, max_iter=steps, least_gain=gain
         )
         found = search(task)
         return task.candidate(found.x), found.status is not ex.Status.ITERATION_LIMIT

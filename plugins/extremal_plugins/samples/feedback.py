@@ -84,6 +84,7 @@ def designs(rng: np.random.Generator) -> dict[str, ex.ControllerDesign]:
         "design-peak": ex.ControllerDesign(oscillator(1e-3, 1e-5), 1, 1, objective="hinf"),
         "design-two-plants": ex.ControllerDesign(plants, 1, 1, start=-3),
         "design-decentralised": ex.ControllerDesign((A, B, C, D), 2, 2, pattern=identity),
+        "design-two-loops": ex.ControllerDesign((A / 2, B, C, D, 1), 2, 2),
         "design-discrete": ex.ControllerDesign(sampled, 1, 1, objective="hinf"),
         "design-first-order": ex.ControllerDesign(noisy, 1, 1, order=1, bounds={"B": (1, 1)}),
         "design-pi": ex.ControllerDesign(process, 1, 1, structure="pi", decay=0.1),

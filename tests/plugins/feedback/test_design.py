@@ -359,7 +359,7 @@ def test_memory_grows_like_the_square_of_the_states(rng):
     assert Candidate(goal, np.zeros(1)).norm < np.inf
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert most < 8 * n**3 * 2
+    assert most < 150 * 8 * n**2  # One complex matrix for each landmark would be 200.
 
 
 @pytest.mark.skipif(not (DATA / "compleib_peaks.json").exists(), reason="COMPleib is not at hand")

@@ -24,8 +24,9 @@ ACCURACY = 1e-9
 IMAGINARY, STIFF = 1e-6, 1e-9
 """An eigenvalue may be imaginary if its real part is this share of it, or of the largest."""
 
-NEAR = 1.01
-"""A level this near to the gain at infinity leaves too few digits to tell which are imaginary."""
+NEAR, CLEAR = 1.01, 1 + 1e-5
+"""Levels, over the squared gain at infinity. Below the first, too few digits are left to tell which
+eigenvalues are imaginary. Below the second, the slow ones may be lost, so it is tested too."""
 
 STENCIL = np.array([-1e-4, 0.0, 1e-4])
 """The frequencies for differences, in units of the distance to the nearest pole."""
@@ -95,6 +96,8 @@ def peak(system: System, poles: Complex, gains: Gains, *, thorough: bool) -> tup
         height, at = direct, math.inf
     for _ in range(LEVELS if 0 < height < math.inf else 0):
         edges = _crossings(system, height * (1 + 2 * ACCURACY), thorough or height < NEAR * direct)
+        if height < CLEAR * direct:
+            edges = np.union1d(edges, _crossings(system, CLEAR * direct, thorough=True))
         if not len(edges):
             break
         low, high = np.append(0.0, edges), np.append(edges, 2 * edges[-1])
