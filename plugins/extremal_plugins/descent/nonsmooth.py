@@ -15,13 +15,14 @@ from scipy.optimize import nnls
 
 import extremal as ex
 from extremal.kit import Point
+from extremal.kit.line_search import NOISE
 from extremal.kit.options import Positive, checked
 from extremal_plugins.descent.search import Answer, Descent, Search, boxes_only, length
 
-SUFFICIENT, RISEN = 1e-4, 0.7
+SUFFICIENT, RISEN = 1e-4, 0.9
 """The shares of the first slope that the decrease must reach, and that the last slope may keep."""
 
-TRIALS, WALL = 40, 5
+TRIALS, WALL = 40, 3
 """The most points of a search; and of those in a bracket that still fall, as they do at a wall."""
 
 DENSE, MEMORY = 1000, 100
@@ -63,7 +64,9 @@ def _direction(root: _Root, point: Point, box: ex.Box | None) -> tuple[ex.Array,
     if box is None:
         return w, root.times(w), math.inf
     lower, upper = np.flatnonzero(x <= box.lower), np.flatnonzero(x >= box.upper)
-    normals = [sign * np.eye(1, len(x), k)[0] for sign, at in ((1, lower), (-1, upper)) for k in at]
+    normals = [
+        sign * (np.arange(len(x)) == k) for sign, at in ((1.0, lower), (-1.0, upper)) for k in at
+    ]
     held = np.zeros(0, np.intp)
     if normals and np.isfinite(w).all():
         pushes = np.transpose([root.transposed(normal) for normal in normals])
@@ -81,7 +84,9 @@ class _Trial(NamedTuple):
     slope: float
 
 
-def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, least: float) -> tuple[Point | None, Point | None]:
+def _weak_wolfe(
+    search: Search, start: Point, step: ex.Array, longest: float, least: float
+) -> tuple[Point | None, Point | None]:
     """A point that is sufficiently lower and where the slope has risen, or at least a lower one.
 
     With it comes the nearest point that was too high. A decrease below `least` is not sought.
@@ -91,8 +96,12 @@ def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, le
     t, walls, beyond = min(1.0, longest), 0, None
     for _ in range(TRIALS if first < 0 else 0):
         point = start.moved(t * step, search.project)
-        change = start.change_to(point)
-        trial = _Trial(t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan)
+        # Across a kink the slopes say little of the change, so they serve only below rounding.
+        change = point.value - start.value
+        change = change if abs(change) > NOISE * abs(start.value) else start.change_to(point)
+        trial = _Trial(
+            t, change, float(np.vdot(point.gradient, step)) if change < math.inf else math.nan
+        )
         if not (change < SUFFICIENT * t * first and np.isfinite(point.gradient).all()):
             high, beyond = trial, point if math.isfinite(trial.slope) else None
         elif trial.slope >= RISEN * first or t >= longest:
@@ -102,7 +111,11 @@ def _weak_wolfe(search: Search, start: Point, step: ex.Array, longest: float, le
         exhausted = walls >= WALL or -first * high.t < least or (point.x == start.x).all()
         if exhausted or search.context.halted:
             break
-        t = min(4 * t, longest) if high.t == math.inf else low.t + _share(low, high) * (high.t - low.t)
+        t = (
+            min(4 * t, longest)
+            if high.t == math.inf
+            else low.t + _share(low, high) * (high.t - low.t)
+        )
     return found, beyond
 
 
@@ -130,7 +143,7 @@ class NonsmoothBFGS(Descent):
     array([1., 1.])
     """
 
-    progress: Positive | None = None
+    least_gain: Positive | None = None
     """End once 5 + n steps together lower the value by less than this share of its first size."""
 
     def decline(self, problem: ex.Differentiable[Answer]) -> str | None:
@@ -140,8 +153,8 @@ class NonsmoothBFGS(Descent):
         box = search.set if isinstance(search.set, ex.Box) else None
         window, idle = 5 + min(point.x.size, 40), 0
         recent = deque([math.inf], maxlen=window + 1)
-        least, root = (self.progress or 0.0) * abs(point.value), _fresh(point)
-        while not (self.progress and recent[0] - point.value < least):
+        least, root = (self.least_gain or 0.0) * abs(point.value), _fresh(point)
+        while not (self.least_gain and recent[0] - point.value < least):
             w, step, room = _direction(root, point, box)
             step = step.reshape(point.x.shape)
             # A hair beyond the bound, so that the projection lands on it exactly.

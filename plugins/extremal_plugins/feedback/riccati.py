@@ -104,6 +104,8 @@ class Riccati:
     """Unused. It lets one call serve plants with and without an output matrix."""
 
     def decline(self, problem: ex.LQR) -> str | None:
+        if problem.D is not None:
+            return "it needs D = 0; the solver feedthrough converts the problem"
         return (
             None
             if problem.is_state_feedback or _to_gain(problem)

@@ -1,6 +1,7 @@
 """Controller design: short local searches from many starts, and long ones from the best."""
 
 import math
+import sys
 from collections.abc import Iterator
 from itertools import cycle
 
@@ -17,7 +18,7 @@ from extremal_plugins.feedback.synthesis import full_order, with_order
 EFFORT = 8000
 """The oracle calls for a small plant, which are spent only while the starts disagree."""
 
-AGREEING, ALIKE = 4, 3e-3
+AGREEING, ALIKE = 3, 3e-3
 """The survey ends once this many starts are this close, relatively, to the best."""
 
 MOST_STARTS, ATTEMPTS = 30, 5
@@ -25,6 +26,12 @@ MOST_STARTS, ATTEMPTS = 30, 5
 
 SURVEY = Penalties(edge=1e-4, haste=5e-4)
 """They bias the norm by less than ALIKE."""
+
+STRENGTHS = (-0.5, 0.5, 1.5)
+"""The common logarithms of the loop gains of random starts, in turn."""
+
+CAUTIONS = (0.3, 0.3, 3e-3)
+"""For the metric of successive searches. A bold one finds the valleys of nearly dependent gains."""
 
 HASTE, THRIFT = 0.2, 3e-3
 """The weight of fast poles at the end, in tolerances; and in the test for a gain that runs away."""
@@ -55,7 +62,7 @@ class Tuner:
             result = race.verdict or race.judge(run.best.state, run.status)
         if context.halted and not result.converged:
             result = attrs.evolve(result, status=context.halted)
-        detail = "; ".join(filter(None, [result.detail, race.summary(result)]))
+        detail = race.summary(result)
         return attrs.evolve(result, iterations=run.iterations, history=run.history, detail=detail)
 
 
@@ -63,10 +70,14 @@ class _Race:
     """One run. `ends` holds the norm at which each start that stabilised was left."""
 
     def __init__(self, options: Tuner, problem: ex.ControllerDesign, context: ex.Context) -> None:
-        self.options, self.problem, self.context, self.goal = options, problem, context, problem.goal
+        self.options, self.problem, self.context, self.goal = (
+            options,
+            problem,
+            context,
+            problem.goal,
+        )
         self.rng, self.size = np.random.default_rng(options.seed), len(problem.parameters.free)
-        work = sum(1 + (plant.states / 22) ** 2.5 for plant in self.goal.plants)
-        self.effort, self.before = EFFORT / work**0.7, context.oracle_calls
+        self.effort, self.before = EFFORT / self.goal.expense, context.oracle_calls
         self.ends: list[float] = []
         self.verdict: ex.ControllerDesignResult | None = None
         self.scale = design_scale(problem, float(np.exp(np.log(self.goal.speeds).mean())))
@@ -74,7 +85,7 @@ class _Race:
 
     @property
     def spent(self) -> float:
-        return (self.context.oracle_calls - self.before) / self.effort
+        return float((self.context.oracle_calls - self.before) / self.effort)
 
     def iterates(self) -> Iterator[Iterate[ex.Array]]:
         yield self._iterate()
@@ -92,10 +103,10 @@ class _Race:
         )
 
     def summary(self, result: ex.ControllerDesignResult) -> str:
-        known = "a local minimum" if result.converged else ""
-        if len(self.ends) < 2:
-            return known
-        return f"{known}{'; ' * bool(known)}{self._agreeing()} of {len(self.ends)} starts came near this norm"
+        parts = [result.detail, "it is a local minimum" * result.converged]
+        if len(self.ends) > 1:
+            parts.append(f"{self._agreeing()} of {len(self.ends)} starts came near this norm")
+        return "; ".join(filter(None, parts))
 
     def _iterate(self) -> Iterate[ex.Array]:
         best, verdict = self.best, self.verdict
@@ -103,7 +114,7 @@ class _Race:
         # Every iterate is the best so far, and the infinite norm of an unstable one ends nothing.
         return Iterate(
             best.x,
-            min(best.norm, np.finfo(float).max),
+            min(best.norm, sys.float_info.max),
             verdict.certificate if verdict and done else math.inf,
             merit=0.0,
             progress=min(self.spent / 1.5, 1.0),
@@ -142,11 +153,17 @@ class _Race:
         yield from self._from_riccati()
         if not problem.parameters.form.order:
             yield centre, spread, False
-        speeds, strengths = np.log(self.goal.speeds), cycle((1.5, -0.5, 0.5))
+        speeds, strengths = np.log(self.goal.speeds), cycle(STRENGTHS)
         while True:
-            centre, spread = design_scale(problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1)))
+            centre, spread = design_scale(
+                problem, math.exp(rng.uniform(speeds.min() - 1, speeds.max() + 1))
+            )
             spread = spread * 10 ** (next(strengths) + rng.uniform(-0.5, 0.5))
-            yield problem.parameters.clip(centre + spread * rng.normal(size=self.size)), spread, False
+            yield (
+                problem.parameters.clip(centre + spread * rng.normal(size=self.size)),
+                spread,
+                False,
+            )
 
     def _from_riccati(self) -> Iterator[tuple[ex.Array, ex.Array, bool]]:
         problem, context = self.problem, self.context
@@ -154,12 +171,15 @@ class _Race:
         if not (problem.order and len(plant.A)):
             return
         whole = problem.order >= len(plant.A) and len(problem.plants) == 1
-        found = full_order(problem, plant, self.options.tol / 3 if whole else 0.1, lambda: context.halted)
+        found = full_order(
+            problem, plant, self.options.tol / 3 if whole else 0.1, lambda: context.halted
+        )
         found = found and with_order(found, problem.order, plant.dt)
         if found and all(np.isfinite(M).all() for M in found):
             x = problem.parameters.vector(dict(zip("ABCD", found, strict=True)))
-            final = whole and self.judge(x, ex.Status.STALLED).converged
-            yield x, np.abs(x) + np.abs(x).mean() / 10, final
+            if whole and (verdict := self.judge(x, ex.Status.STALLED)).converged:
+                self.verdict, self.best = verdict, Candidate(self.goal, x)
+            yield x, np.abs(x) + np.abs(x).mean() / 10, self.verdict is not None
 
     def _stabilised(self, x: ex.Array, spread: ex.Array) -> Candidate:
         task = Tuning.of_stability(self.goal, x, spread)
@@ -170,7 +190,8 @@ class _Race:
     def _descend(self, here: Candidate) -> Iterator[Candidate]:
         """Searches in ever new coordinates, while the pace could still beat the best."""
         for stage in range(12):
-            before, record, task = here.norm, min(self.ends, default=0), Tuning.of_norm(here, SURVEY)
+            before, record = here.norm, min(self.ends, default=0)
+            task = Tuning.of_norm(here, SURVEY, CAUTIONS[stage % len(CAUTIONS)])
             steps = 8 if not stage else 20 + 3 * min(self.size, 30)
             here, settled = self._searched(task, "descent", steps, ALIKE / 2)
             yield here
@@ -186,18 +207,25 @@ class _Race:
         steps = 100 + 10 * min(self.size, 30)
         if 0 < here.norm < math.inf and here.rate - self.goal.decay < self.goal.room / 10:
             between = weights._replace(edge=math.sqrt(weights.edge * SURVEY.edge))
-            here = self._searched(Tuning.of_norm(here, between), "descent", steps, tol / 10)[0]
+            here = self._searched(
+                Tuning.of_norm(here, between, CAUTIONS[0]), "descent", steps, tol / 10
+            )[0]
             yield here
-        while 0 < here.norm < math.inf:
-            before = here.norm
-            here, settled = self._searched(Tuning.of_norm(here, weights), "descent", steps, tol / 30)
+        for caution in cycle(CAUTIONS[1:]):
+            if not 0 < (before := here.norm) < math.inf:
+                return
+            here, settled = self._searched(
+                Tuning.of_norm(here, weights, caution), "descent", steps, tol / 30
+            )
             yield here
             ends = here.norm > before * (1 - tol / 30) or self.spent >= limit
             if settled or ends:
                 verdict = self.judge(here.x, ex.Status.STALLED)
                 if verdict.converged or verdict.detail or ends:
                     if not verdict.detail and self._runs_away(here):
-                        verdict = attrs.evolve(verdict, status=ex.Status.STALLED, detail=runaway(here))
+                        verdict = attrs.evolve(
+                            verdict, status=ex.Status.STALLED, detail=runaway(here)
+                        )
                     self.verdict, self.best = verdict, here
                     yield here
                     return
@@ -206,14 +234,15 @@ class _Race:
         """Whether it is only the penalty that holds the gain: a heavier one brings it far down."""
         if not may_run_away(here):
             return False
-        task = Tuning.of_norm(here, SURVEY._replace(haste=THRIFT))
+        task = Tuning.of_norm(here, SURVEY._replace(haste=THRIFT), CAUTIONS[-1])
         slower = self._searched(task, "descent", 50 + 5 * min(self.size, 30), THRIFT / 30)[0]
         return slower.speed < here.speed / 3 and slower.norm > here.norm * (1 + THRIFT / 30)
 
-    def _searched(self, task: Tuning, role: str, steps: int, progress: float) -> tuple[Candidate, bool]:
+    def _searched(self, task: Tuning, role: str, steps: int, gain: float) -> tuple[Candidate, bool]:
         """Where a local search ends, and whether it has come to rest there."""
+        steps = min(steps, max(int(self.effort / 8), 20))
         search = self.context.solver(
-            task, "nonsmooth-bfgs", role=role, tol=progress / 10, max_iter=steps, progress=progress
+            task, "nonsmooth-bfgs", role=role, tol=gain / 10, max_iter=steps, least_gain=gain
         )
         found = search(task)
         return task.candidate(found.x), found.status is not ex.Status.ITERATION_LIMIT

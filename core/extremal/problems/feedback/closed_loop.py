@@ -140,7 +140,7 @@ class ClosedLoop:
 
     @cached_property
     def price(self) -> Array:
-        """W; and if some input is free, also the harm that it does over the cost's mean duration."""
+        """W; and if some input is free, also the harm that it does while the cost lasts."""
         if self.plant.discrete or is_definite(self.plant.R):
             return self.W
         duration = abs(float(np.vdot(self.X, self.Y)) / (self.value or 1.0))
@@ -194,7 +194,7 @@ class ClosedLoop:
 
     def bend(self, E: Array) -> Array | float:
         """What feedthrough takes from the Hessian's action on E, which may be a stack."""
-        if self._inputs is None:
+        if self._inputs is None or self.plant.D is None:
             return 0.0
         D = self.plant.D @ self._inputs
         return np.asarray(self.gradient @ E.mT @ D.T + D.T @ E.mT @ self.gradient)
@@ -213,7 +213,8 @@ class ClosedLoop:
         a = float(np.linalg.eigvalsh((first + first.T) * units * units[:, None])[-1])
         b = max(float(np.linalg.eigvalsh(second * units * units[:, None])[-1]), 0.0)
         rate = (a + math.sqrt(a * a + 4 * b)) / 2
-        if self._inputs is not None:  # The bound is for the tangent, so keep where that is close.
+        if self._inputs is not None and self.plant.D is not None:
+            # The bound is for the tangent, so keep to where that is close.
             rate = 2 * rate + 10 * float(np.linalg.norm(direction @ self.plant.D @ self._inputs, 2))
         return 1 / rate if rate > 0 else math.inf
 
@@ -230,7 +231,10 @@ class ClosedLoop:
     @cached_property
     def size(self) -> float:
         """The cost of the states plus that of the inputs: f, but without cancellation."""
-        effort = np.vdot(self.plant.R @ self.effective, self.F @ (self._YC if self._inputs is None else self.Y @ self.plant.C.T))
+        effort = np.vdot(
+            self.plant.R @ self.effective,
+            self.F @ (self._YC if self._inputs is None else self.Y @ self.plant.C.T),
+        )
         return abs(float(np.vdot(self.plant.Q, self.Y))) + abs(float(effort))
 
     def stride(self, direction: Array) -> float:
@@ -241,9 +245,12 @@ class ClosedLoop:
         effort = float(np.vdot(self.price @ direction, direction @ self.Z))
         if not (effort > 0 and self.size and self.plant.Q.any()):
             return math.inf
-        # At a high gain the inputs' cost overrates a step, and would forbid turning the gain at all.
+        # At a high gain the inputs' cost overrates a step, and would forbid turning the gain.
         moving = direction != 0
-        return max(math.sqrt(self.size / effort) / 2, TURN * float(np.abs(self.K[moving] / direction[moving]).min()))
+        return max(
+            math.sqrt(self.size / effort) / 2,
+            TURN * float(np.abs(self.K[moving] / direction[moving]).min()),
+        )
 
     def stationarity(self, gradient: Array) -> float:
         """√(Δf/f), where Δf = ¼⟨∇f, W⁻¹·∇f·Z⁻¹⟩ is what a step in the metric expects to gain.

@@ -213,8 +213,8 @@ class ControllerDesign(Summarised):
         otherwise: Status = Status.STALLED,
         halted: Callable[[], object] = lambda: False,
     ) -> ControllerDesignResult:
-        """For solvers: the result for a vector of `parameters`. It hurries once `halted()` holds."""
-        status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+        """For solvers: the result for a vector of `parameters`. It hurries once `halted()`."""
+        status: Status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
         with self.workspace(), np.errstate(all="ignore"):
             here = Candidate(self.goal, self.parameters.clip(np.asarray(x, float)))
             certificate, detail = math.inf, ""
@@ -223,12 +223,15 @@ class ControllerDesign(Summarised):
             elif status not in CUT_SHORT:
                 certificate = optimality.certificate(here, tol, halted)
                 detail = "" if halted() else optimality.escape(here, stationary=certificate <= tol)
-            norms, frequencies = np.transpose([self._measured(loop) for loop in here.loops])
-            # The thorough search has the last word. A peak that the quick one missed voids its cuts.
+            thorough = status not in CUT_SHORT and not halted()
+            norms, frequencies = np.transpose([self._measured(k, thorough) for k in here.loops])
+            # The thorough search has the last word. A peak that was missed voids the cuts.
             certificate = max(certificate, norms.max() / here.norm - 1 if here.norm else 0.0)
             if certificate <= tol and not halted():
                 status = Status.STALLED if detail else Status.CONVERGED
-        poles, rates = (np.hstack([getattr(k, name) for k in here.loops]) for name in ("poles", "rates"))
+        poles, rates = (
+            np.hstack([getattr(k, name) for k in here.loops]) for name in ("poles", "rates")
+        )
         return ControllerDesignResult(
             x=self.parameters.controller(here.x),
             value=float(norms.max()),
@@ -247,10 +250,11 @@ class ControllerDesign(Summarised):
         """The controller has the structure, the loops are as stated, and none nearby is better."""
         return design_verification.of_design(self, result, tol)
 
-    def _measured(self, loop: Interconnection) -> tuple[float, float]:
+    def _measured(self, loop: Interconnection, thorough: bool) -> tuple[float, float]:
         if not loop.stable:
             return math.inf, math.nan
-        return loop.h2 if self.objective == "h2" else loop.summit[0], loop.summit[1]
+        peak, frequency = loop.summit(thorough=thorough)
+        return loop.h2 if self.objective == "h2" else peak, frequency
 
     def _check_posed(self, goal: Goal) -> None:
         """Refuse an algebraic loop that the start has, or that no choice of parameters avoids."""
@@ -286,7 +290,9 @@ def _time_scales(plants: Sequence[System], decay: float) -> tuple[Array, float]:
     if not len(modes):
         size = decay or size or max(float(np.abs(p.A).max(initial=0.0)) for p in plants) or 1.0
         modes = np.array([size + 0j])
-    rates = np.where(np.abs(modes.real) > AT_REST * np.abs(modes), np.abs(modes.real), np.abs(modes))
+    rates = np.where(
+        np.abs(modes.real) > AT_REST * np.abs(modes), np.abs(modes.real), np.abs(modes)
+    )
     return np.abs(modes), float(rates.min())
 
 

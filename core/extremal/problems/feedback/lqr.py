@@ -6,7 +6,6 @@ import copy
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
 
 import attrs
 import numpy as np
@@ -23,87 +22,19 @@ from extremal.problems.feedback import constants, reading, residual, verificatio
 from extremal.problems.feedback.closed_loop import ClosedLoop
 from extremal.problems.feedback.false_minima import escape, refutation
 from extremal.problems.feedback.loops import Loops
+from extremal.problems.feedback.lqr_result import LQRResult as LQRResult
 from extremal.problems.feedback.modes import CHECKED_AT_ONCE, check_modes, spans, words
 from extremal.problems.feedback.plant import Plant
 from extremal.problems.feedback.stabilising import StabilisingGain
 from extremal.protocols import Array
-from extremal.registry.context import active, origin, trusted
-from extremal.result import Evidence, Result, Status
+from extremal.registry.context import trusted
+from extremal.result import Evidence, Status
 
 THREADED = 600
 """The number of states from which several BLAS threads pay."""
 
 UNTHREADED = 12
 """The most states for which BLAS keeps to one thread by itself."""
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class LQRResult(Result[Array, float]):
-    """The gain in `x`, and its cost in `value`, which is infinite unless the gain stabilises.
-
-    The certificate is the gradient's length in a metric without units. Its square estimates the
-    share of the cost that a small change of the gain could still save.
-    """
-
-    # Those that are None are computed on first use.
-    _gradient_norm: float | None = attrs.field(alias="gradient_norm", repr=False)
-    _poles: NDArray[np.complex128] | None = attrs.field(alias="poles", repr=False)
-    _margin: float | None = attrs.field(alias="margin", repr=False)
-    problem: LQR = attrs.field(repr=False)
-
-    @cached_property
-    def gradient_norm(self) -> float:
-        """The Frobenius norm of the gradient, within the pattern."""
-        if self._gradient_norm is not None:
-            return self._gradient_norm
-        with self.problem.workspace(), np.errstate(all="ignore"):
-            return length(self.problem.closed_loop(self.x).gradient * self.problem.pattern)
-
-    @cached_property
-    def poles(self) -> NDArray[np.complex128]:
-        """The eigenvalues of A − BKC, the least stable first."""
-        return self.problem.closed_loop(self.x).poles.copy() if self._poles is None else self._poles
-
-    @cached_property
-    def margin(self) -> float:
-        """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
-        return self.problem.closed_loop(self.x).margin if self._margin is None else self._margin
-
-    @property
-    def K(self) -> Array:
-        """The gain, with u = −Ky."""
-        return self.x
-
-    @property
-    def cost(self) -> float:
-        """tr(XΣ)."""
-        return self.value
-
-    @cached_property
-    def X(self) -> Array:
-        """The cost from a state x is xᵀXx. For optimal state feedback, the Riccati solution."""
-        loop, units = self.problem.closed_loop(self.x), self.problem.plant.units
-        if not math.isfinite(loop.value):
-            return np.full(loop.A.shape, math.nan)
-        with self.problem.workspace(), np.errstate(all="ignore"):
-            X = loop.refined.X.rounded()
-        return (X if np.isfinite(X).all() else loop.X) / units / units[:, None]
-
-    @cached_property
-    def lower_bound(self) -> float:
-        """The cost of the best state feedback, which no gain beats. It is computed on first use."""
-        if self.converged and self.problem.is_state_feedback and self.certificate < 1e-7:
-            return self.value
-        with active(origin(self.problem)):
-            return min(self.problem.lower_bound(), self.value)
-
-    def table(self) -> dict[str, NDArray[np.generic]]:
-        names = ("cost", "lower_bound", "gradient_norm", "margin", "K", "poles")
-        return {name: np.asarray(getattr(self, name))[None] for name in names}
-
-    def _facts(self) -> dict[str, object]:
-        names = ("gradient_norm", "poles", "margin")
-        return {**super()._facts(), **{name: getattr(self, name) for name in names}}
 
 
 @attrs.frozen(init=False, eq=False)
@@ -189,9 +120,11 @@ class LQR(Summarised):
             measured = c is identity or self._measures_all
             self._check_weights(measured=measured, excited=Sigma is None)
             plain = K0 is None and self._is_plainly_solvable(measured=measured)
-            object.__setattr__(self, "_loops", Loops(self._as_given(), balanced=False, checked=plain))
+            object.__setattr__(
+                self, "_loops", Loops(self._as_given(), balanced=False, checked=plain)
+            )
             if not plain and n <= CHECKED_AT_ONCE:
-                _ = self.plant
+                self._check_modes()
 
     result_type = LQRResult
 
@@ -215,6 +148,7 @@ class LQR(Summarised):
 
     def lower_bound(self) -> float:
         """The cost of the best state feedback. Where none is found, 0, or −∞ if `indefinite`."""
+        self._check_modes()
         n = len(self.A)
         free = np.ones((len(self.R), n), dtype=bool)
         relaxed = self._with(C=np.eye(n), D=None, pattern=free, K0=None)
@@ -226,13 +160,7 @@ class LQR(Summarised):
 
     @property
     def plant(self) -> Plant:
-        """The data in balanced units of the states. Checks that were put off are made here."""
-        if not self._loops.checked:
-            with self.workspace(), np.errstate(all="ignore"):
-                self._check_start()
-                stabilised = self.K0 is not None
-                check_modes(self._loops.plant, stabilised=stabilised, measured=self._measures_all)
-            self._loops.checked = True
+        """The data in balanced units of the states."""
         return self._loops.plant
 
     def workspace(self) -> AbstractContextManager[None]:
@@ -242,16 +170,17 @@ class LQR(Summarised):
 
     def closed_loop(self, K: Array, /) -> ClosedLoop:
         """The loop under K, with its cost and derivatives. The last few are remembered."""
-        _ = self.plant
+        self._check_modes()
         return self._loops(K)
 
     def starting_at(self, K0: Array, /) -> LQR:
         """The same problem with this stabilising start, which is not checked."""
-        _ = self.plant
+        self._check_modes()
         return self._with(K0=inputs.frozen(np.array(K0, dtype=float)))
 
     def without_feedthrough(self) -> LQR:
-        """The problem with D = 0, in which the gain (I + KD)⁻¹K makes the loop that K makes here."""
+        """The problem with D = 0, in which (I + KD)⁻¹K makes the loop that K makes here."""
+        self._check_modes()
         K0 = None if self.K0 is None else self.closed_loop(self.K0).effective
         return self._with(D=None, K0=K0, _loops=Loops(attrs.evolve(self.plant, D=None)))
 
@@ -379,6 +308,14 @@ class LQR(Summarised):
         if not self.indefinite and self.N.any():
             joint = np.block([[self.Q, self.N], [self.N.T, self.R]])
             reading.check_definite(joint, "[[Q, N], [Nᵀ, R]]", strictly=False)
+
+    def _check_modes(self) -> None:
+        """The dear checks, made once: for a large plant, only when a solver first closes a loop."""
+        if not self._loops.checked:
+            with self.workspace(), np.errstate(all="ignore"):
+                self._check_start()
+                check_modes(self.plant, stabilised=self.K0 is not None, measured=self._measures_all)
+            self._loops.checked = True
 
     def _check_start(self) -> None:
         if self.K0 is not None and not (loop := self._loops(self.K0)).stable:

@@ -24,6 +24,10 @@ ACCURACY = 1e-9
 IMAGINARY, STIFF = 1e-6, 1e-9
 """An eigenvalue may be imaginary if its real part is this share of it, or of the largest."""
 
+NEAR, CLEAR = 1.01, 1 + 1e-5
+"""Levels, over the squared gain at infinity. Below the first, too few digits are left to tell which
+eigenvalues are imaginary. Below the second, the slow ones may be lost, so it is tested too."""
+
 STENCIL = np.array([-1e-4, 0.0, 1e-4])
 """The frequencies for differences, in units of the distance to the nearest pole."""
 
@@ -39,7 +43,8 @@ def largest_squares(T: Complex) -> Array:
         parts = T.reshape(len(T), -1).view(float)
         return np.asarray(np.einsum("ij,ij->i", parts, parts))
     adjoint = T.conj().mT
-    return np.linalg.eigvalsh(adjoint @ T if T.shape[1] > T.shape[2] else T @ adjoint)[:, -1]
+    gram = adjoint @ T if T.shape[1] > T.shape[2] else T @ adjoint
+    return np.asarray(np.linalg.eigvalsh(gram)[:, -1], float)
 
 
 def by_solves(system: System) -> Gains:
@@ -86,10 +91,13 @@ def peak(system: System, poles: Complex, gains: Gains, *, thorough: bool) -> tup
     heights = gains(omega)
     tops = _hills(heights) if thorough else [int(heights.argmax())]
     height, at = max(_climb(gains, poles, omega[k], heights[k]) for k in tops)
-    if system.D.any() and (direct := float(largest_squares(system.D[None] + 0j)[0])) > height:
+    direct = float(largest_squares(np.array([system.D], complex))[0]) if system.D.any() else 0.0
+    if direct > height:
         height, at = direct, math.inf
     for _ in range(LEVELS if 0 < height < math.inf else 0):
-        edges = _crossings(system, height * (1 + 2 * ACCURACY), thorough)
+        edges = _crossings(system, height * (1 + 2 * ACCURACY), thorough or height < NEAR * direct)
+        if height < CLEAR * direct:
+            edges = np.union1d(edges, _crossings(system, CLEAR * direct, thorough=True))
         if not len(edges):
             break
         low, high = np.append(0.0, edges), np.append(edges, 2 * edges[-1])

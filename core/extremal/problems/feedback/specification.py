@@ -1,4 +1,4 @@
-"""The `structure`, `order`, `pattern`, `bounds` and `start` of a design, read into a `Structure`."""
+"""The `structure`, `order`, `pattern`, `bounds` and `start` of a design, read and checked."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -47,7 +47,9 @@ def read_structure(
     rows, columns = (np.flatnonzero(integral.any(axis=axis)) for axis in (1, 0))
     after = len(rows) < len(columns)
     filtered = np.flatnonzero(derivative.any(axis=0))
-    return Structure(Pid(m, p, plain.dt, rows if after else columns, after, filtered), names, low, high)
+    return Structure(
+        Pid(m, p, plain.dt, rows if after else columns, after, filtered), names, low, high
+    )
 
 
 def _place(places: Mapping[str, Indices], name: object, argument: str) -> Indices:
@@ -87,7 +89,9 @@ def _interval(pair: object, name: str, shape: tuple[int, ...]) -> tuple[Array, A
 
     def side(value: object, otherwise: float) -> Array:
         values = inputs.array(otherwise if value is None else value, name, infinite=True)
-        if values.size not in (1, math.prod(shape)) or (values.ndim > 1 and values.size > 1 and values.shape != shape):
+        if values.size not in (1, math.prod(shape)) or (
+            values.ndim > 1 and values.size > 1 and values.shape != shape
+        ):
             raise InputError(f"{name} must hold numbers, or arrays of shape {shape}")
         return values.reshape(shape) if values.size > 1 else np.full(shape, values.item())
 
@@ -101,7 +105,9 @@ def _interval(pair: object, name: str, shape: tuple[int, ...]) -> tuple[Array, A
         raise InputError(f"{name} must be (low, high); it is {pair!r:.60}")
     low, high = side(pair[0], -math.inf), side(pair[1], math.inf)
     if (bad := (low > high) | np.isposinf(low) | np.isneginf(high)).any():
-        raise InputError(f"{name} must have low ≤ high; it has {low[bad][0]:g} and {high[bad][0]:g}")
+        raise InputError(
+            f"{name} must have low ≤ high; it has {low[bad][0]:g} and {high[bad][0]:g}"
+        )
     return low, high
 
 
@@ -114,7 +120,10 @@ def _patterns(
     if isinstance(pattern, Mapping):
         for name, value in pattern.items():
             at = _place({k: v for k, v in places.items() if k != "tau"}, name, "pattern")
-            yield at, read_pattern(np.full(at.shape, value) if np.isscalar(value) else value, at.shape)
+            yield (
+                at,
+                read_pattern(np.full(at.shape, value) if np.isscalar(value) else value, at.shape),
+            )
     elif "D" not in places:
         yield from ((at, read_pattern(pattern, shape)) for at in _gains(places))
     elif inputs.array(pattern, "pattern").shape == (at := _whole(plain)).shape:
@@ -173,7 +182,7 @@ def _start_system(start: object, structure: Structure) -> System:
     return System(system.A, system.B, system.C, system.D, form.dt)
 
 
-def _padded(system: System, order: int) -> dict[str, object]:
+def _padded(system: System, order: int) -> dict[str, Array]:
     """The same controller with more states, which are stable and reach no control."""
     k = len(system.A)
     if k > order:
@@ -185,7 +194,7 @@ def _padded(system: System, order: int) -> dict[str, object]:
     return {"A": A, "B": B, "C": np.pad(system.C, [(0, 0), (0, order - k)]), "D": system.D}
 
 
-def _fitted(system: System) -> dict[str, object]:
+def _fitted(system: System) -> dict[str, Array]:
     """The gains of a model that is a PID controller, from its fastest pole and its response."""
     dt, poles = system.dt or 0.0, system.poles
     speed = float(np.abs((poles - 1) / dt if dt else poles).max(initial=0.0))
@@ -199,4 +208,4 @@ def _fitted(system: System) -> dict[str, object]:
         raise InputError("start must be a PI or PID controller with one filter for all its entries")
     gains[np.abs(gains) <= 1e-12 * np.abs(gains).max()] = 0
     Kp, Ki, Kd = gains.reshape(3, *system.D.shape)
-    return {"Kp": Kp, "Ki": Ki / lag, "Kd": Kd * lag, "tau": max(lag - dt, 0.0)}
+    return {"Kp": Kp, "Ki": Ki / lag, "Kd": Kd * lag, "tau": np.array(max(lag - dt, 0.0))}
