@@ -37,13 +37,16 @@ AGREEMENT = 1e-6
 
 def solver_laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measurement]:
     """Convergence, the certificate, the reference, repeatability, batches, and honesty."""
-    before = [array.tobytes() for array in numbers_in(problem)]
     try:
-        result = _run(trial, problem, trial.instance)
+        yield from _laws(trial, problem)
     except DeclinedError:
-        if _lacks_a_projection(trial, problem):
-            return
-        raise
+        if not _lacks_a_projection(trial, problem):
+            raise
+
+
+def _laws(trial: Trial, problem: Problem[AnyResult]) -> Iterator[Measurement]:
+    before = [array.tobytes() for array in numbers_in(problem)]
+    result = _run(trial, problem, trial.instance)
     changed = before != [array.tobytes() for array in numbers_in(problem)]
     yield Measurement("the inputs are left unchanged", changed, 0)
     expected = trial.remember("reference", lambda: _reference(trial, problem))

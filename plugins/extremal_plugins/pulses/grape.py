@@ -16,7 +16,7 @@ from extremal.kit.pulses import Quadratic, Simulation, minimise
 from extremal_plugins.pulses.attempts import Method, Visit
 from extremal_plugins.pulses.loops import Loops
 from extremal_plugins.pulses.runs import MARGIN, PulseSolver
-from extremal_plugins.pulses.sparse import CompiledSeries
+from extremal_plugins.pulses.series import CompiledSeries
 from extremal_plugins.pulses.system import Problem
 
 MEMORY = 40

@@ -22,7 +22,7 @@ def flip(**changes):
     ("solver", "second", "extra"),
     [
         ("pronto", 1, {}),
-        ("pronto", 1e-9, {"drift": [0.45e9 * Z, 0.55e9 * Z]}),
+        ("pronto", 1e-9, {"drift": [0.499e9 * Z, 0.501e9 * Z]}),
         ("grape", 1e6, {"collapse": [1e-5 * Z]}),
     ],
 )

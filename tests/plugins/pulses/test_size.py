@@ -11,7 +11,7 @@ import extremal as ex
 from extremal import kit
 from extremal.kit.pulses import Simulation
 from extremal_plugins.pulses.loops import Loops
-from extremal_plugins.pulses.sparse import CompiledSeries
+from extremal_plugins.pulses.series import CompiledSeries
 
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 

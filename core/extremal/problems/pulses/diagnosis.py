@@ -35,7 +35,7 @@ _RAN_ITS_COURSE = (Status.STALLED, Status.ITERATION_LIMIT)
 def result(run: Simulation, tol: float, otherwise: Status, goal: float | None) -> PulseResult:
     """The pulse converges by reaching the `goal`, or without one by being stationary to `tol`."""
     problem, reached = run.problem, run.infidelity
-    status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
+    status: Status = Status.STALLED if otherwise is Status.CONVERGED else otherwise
     certificate, detail, caveat = math.inf, "", ""
     playable = math.isfinite(run.value) and problem.limits.holds(run.pulse, problem.scales)
     if playable and goal is not None and reached <= goal:
@@ -94,10 +94,11 @@ def _pressures(run: Simulation) -> dict[str, float]:
     if (found := quadratic.minimise(limits, u, run.gradient, H)) is None:
         return {}
     bounds, slews, discs = split(limits, np.abs(found.forces))
-    held = np.sum(bounds * height, axis=1)
-    ends = float(held[[0, -1]].sum()) * limits.zero_ends
+    ends = 0.0
+    if limits.zero_ends:  # Loosened, an end would be about as high as its neighbour.
+        ends, bounds = float(np.sum(bounds[[0, -1]] * np.abs(u[[1, -2]]))), bounds[1:-1]
     pressures = {
-        "bounds": float(held.sum()) - ends,
+        "bounds": float(np.sum(bounds * height)),
         "zero_ends": ends,
         "slew": float(np.sum(slews[:-1] * np.minimum(limits.jumps, height))),
         "modulus": float(np.sum(np.linalg.norm(discs, axis=2) * limits.radii)),

@@ -79,7 +79,7 @@ def are_matrices(levels: int, *states: object) -> bool:
 
 def _is_sparse(value: object) -> bool:
     """Whether it is a square matrix of SciPy or QuTiP that is too large to be made dense."""
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     return (
         (hasattr(value, "tocsr") or getattr(value, "isoper", False))
         and len(shape) == 2

@@ -19,6 +19,8 @@ from extremal.problems.pulses.matrices import Complex, Matrix, compressed
 from extremal.protocols import Array
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from extremal.problems.pulses.cost import PulseProblem
 
 DENSE, LARGEST = 48, 2048
@@ -185,9 +187,12 @@ class Replay:
             terms = turns(angles).conj() * (M @ turns(angles))
             return -float(terms.sum().real), -2 * terms.imag @ bits
 
+        def slope(angles: Array) -> Array:
+            return error(angles)[1]
+
         starts = np.random.default_rng(1).uniform(-np.pi, np.pi, (STARTS, qubits))
         best = min((minimize(error, a, jac=True).x for a in starts), key=lambda a: error(a)[0])
-        exact = root(lambda angles: error(angles)[1], best, tol=EPSILON).x
+        exact = root(slope, best, tol=EPSILON).x
         Z = turns(exact if error(exact)[0] <= error(best)[0] + 4 * EPSILON else best)
         if not self.open:
             return np.asarray(W * Z @ (W.conj().T @ self.goal))
@@ -212,7 +217,8 @@ def _convolved(taps: Array | None, x: Array) -> Array:
 
 
 def _sum(factors: Array, G: list[Matrix]) -> Matrix:
-    return sum((c * term for c, term in zip(factors[1:], G[1:], strict=True)), factors[0] * G[0])
+    first, *others = (float(c) * term for c, term in zip(factors, G, strict=True))
+    return sum(others, first)
 
 
 def _triangle(A: Matrix, D: Matrix) -> Matrix:
@@ -221,4 +227,5 @@ def _triangle(A: Matrix, D: Matrix) -> Matrix:
 
     if not hasattr(A, "tocsr"):
         return np.block([[A, 0 * A], [D, A]])
-    return cast(Matrix, block_array([[A, None], [D, A]], format="csr"))
+    diagonal, below = cast("list[csr_array[np.complex128]]", [A, D])
+    return compressed(block_array([[diagonal, None], [below, diagonal]]))

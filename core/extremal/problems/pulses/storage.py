@@ -1,6 +1,7 @@
 """A Hermitian matrix M is stored as the real vector Re M + Im M, which keeps inner products."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -16,9 +17,9 @@ def squares(columns: Complex) -> Complex:
 
 
 def stored(matrices: Complex) -> Complex:
-    """The inverse of `squares`."""
+    """The inverse of `squares`. Its entries are real."""
     *outer, n, _, count = matrices.shape
-    return np.asarray(matrices.real + matrices.imag).reshape(*outer, n * n, count)
+    return cast(Complex, (matrices.real + matrices.imag).reshape(*outer, n * n, count))
 
 
 def hermitian_basis(n: int) -> Complex:

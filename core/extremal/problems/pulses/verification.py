@@ -184,4 +184,4 @@ def _near_limits(
             if (r := radii[k]) > 0:
                 yield list(k * m + pair), list(x[k, pair] / r), (r - lengths[k] ** 2 / r) / 2, 1 / r
             else:
-                yield from (([k * m + j], [sign], 0.0, 0.0) for j in pair for sign in (1, -1))
+                yield from (([k * m + j], [sign], 0.0, 0.0) for j in pair for sign in (1.0, -1.0))
