@@ -115,6 +115,8 @@ class Bisection:
             if last and last.result.converged:
                 best = last
                 continue
+            if last and not context.halted:
+                short = last
             yield Bracket(best, short)
             duration = (short.duration + best.duration) / 2 if short else SHRINK * best.duration
             if (trial := attempt(duration, best, width > 2 * WIDE)).result.converged:

@@ -36,6 +36,15 @@ def test_both_series_give_the_derivatives_of_block_exponentials(random_problem, 
         assert np.linalg.norm(run.gradient - expected) < 1e-9 * np.linalg.norm(expected)
 
 
+def test_both_series_take_dense_collapse_operators(rng):
+    a, C = lowering(5).toarray(), rng.normal(size=(5, 5, 2)) @ [0.2, 0.2j]
+    problem = ex.StateTransfer(a.T @ a, [a + a.T], *np.eye(5)[:2], [0, 0.3, 1], collapse=[C])
+    x = rng.normal(size=problem.shape)
+    expected = ex.oracle(problem, "reference").gradient(x)
+    for series in (problem.dynamics.series, CompiledSeries(problem, Loops(ex.Context()), None)):
+        assert Simulation(problem, x, lambda _, s=series: s).gradient == pytest.approx(expected)
+
+
 def test_dense_collapse_operators_act_without_a_liouvillian(rng):
     C = (rng.normal(size=(48, 48)) + 1j * rng.normal(size=(48, 48))) / 50
     a, (start, end) = lowering(48), np.eye(48)[:2]

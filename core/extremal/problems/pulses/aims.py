@@ -24,8 +24,11 @@ from extremal.problems.pulses.operators import adjoint
 from extremal.problems.pulses.storage import inner, squares, stored
 from extremal.protocols import Array
 
-ROUNDS, POLISHES = 12, 4
+ROUNDS, POLISHES = 30, 8
 """The sweeps over the local phases from each start, and Newton's steps from the best."""
+
+ROUGHLY = 0.05
+"""The sweeps end once no phase turns by more radians than this."""
 
 
 class Ends(NamedTuple):
@@ -165,17 +168,24 @@ class Landing:
 def _best_phases(amplitudes: Complex, charges: Array) -> Array:
     """The θ that maximises Re Σ amplitudes·exp(−i·charges·θ). A charge is −1, 0 or 1."""
     count = charges.shape[1]
-    starts = np.random.default_rng(0).uniform(0, 2 * np.pi, (8 * count, count))
+    # Phases without a pattern, which cost less than random ones.
+    starts = np.outer(np.arange(8.0 * count) ** 2, np.sqrt(np.arange(count) + np.pi))
     terms = amplitudes * np.exp(-1j * starts @ charges.T)
     rising, falling = charges.T > 0, charges.T < 0
-    for q in list(range(count)) * ROUNDS:
-        turn = np.angle(terms @ rising[q] + (terms @ falling[q]).conj())
-        starts[:, q] += turn
-        terms *= np.exp(-1j * turn[:, None] * charges[:, q])
+    for _ in range(ROUNDS):
+        before = starts.copy()
+        for q in range(count):
+            turn = np.angle(terms @ rising[q] + (terms @ falling[q]).conj())
+            starts[:, q] += turn
+            terms *= np.exp(-1j * turn[:, None] * charges[:, q])
+        if np.abs(starts - before).max() < ROUGHLY:
+            break
     best: Array = starts[terms.real.sum(axis=1).argmax()]
     for _ in range(POLISHES):
         now = amplitudes * np.exp(-1j * charges @ best)
         step = np.linalg.lstsq(charges.T * now.real @ charges, now.imag @ charges, rcond=1e-8)[0]
         gain = np.sum(now * np.expm1(-1j * charges @ step)).real
         best = best + step if gain > 0 else best
+        if np.abs(step).max() < np.sqrt(EPSILON):
+            break
     return best

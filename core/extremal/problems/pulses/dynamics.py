@@ -27,8 +27,8 @@ from extremal.protocols import Array
 ENTRIES_AT_ONCE = 1 << 18
 """The entries of all the propagators, or of all the states, that are worked on at one time."""
 
-LARGEST_PROPAGATOR = 1024
-"""The most rows of a propagator that is ever formed."""
+SMALLEST_SERIES, LARGEST_PROPAGATOR = 16, 1024
+"""The rows up to which NumPy always forms propagators, and those beyond which it never does."""
 
 PYTHON_CALL = 8000.0
 """The price of a term of the series in NumPy besides its arithmetic, in multiplications."""
@@ -118,6 +118,8 @@ class Dynamics:
 
     def stepper(self, exponents: Array) -> Stepper:
         """The cheaper of the two in NumPy."""
+        if len(self.initial) <= SMALLEST_SERIES:
+            return _Propagators(self)
         by_series, by_propagators = self.work(exponents, PYTHON_CALL)
         return self.series if by_series < by_propagators else _Propagators(self)
 

@@ -93,7 +93,12 @@ class ShortestPulse(Summarised):
         reached = Simulation(task, x).infidelity
         misses = near_miss is not None and 0 < too_short < duration
         if near_miss is not None and misses:
-            misses = self.at(too_short).infidelity(near_miss) > self.infidelity
+            shorter = self.at(too_short)
+            rivals = (
+                u for u in (x, x * too_short / duration) if shorter.limits.holds(u, task.scales)
+            )
+            near_miss = min([near_miss, *rivals], key=shorter.infidelity)
+            misses = shorter.infidelity(near_miss) > self.infidelity
         if reached <= self.infidelity and task.limits.holds(x, task.scales):
             width = 1 - misses * too_short / duration
         failure = Status.STALLED if otherwise is Status.CONVERGED else otherwise

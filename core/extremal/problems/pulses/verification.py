@@ -96,6 +96,13 @@ def of_shortest(
     yield Evidence("error in the infidelity", error, AGREEMENT * reached + rounding)
     yield Evidence("infidelity", reached, problem.infidelity + rounding)
     yield Evidence("margin of the shorter pulse", problem.infidelity - missed, rounding)
+    # A poor pulse shows nothing, so it must at least match the answer on the shorter times.
+    rival = result.x * result.too_short / result.value
+    if all(item.ok for item in _within_limits(task, rival)):
+        plain = float(task.probabilities @ replay.run(rival)[1])
+        yield Evidence(
+            "infidelity of the shorter pulse", missed, plain + AGREEMENT * plain + rounding
+        )
 
 
 def _height(problem: PulseProblem, x: Array) -> Array:
