@@ -112,6 +112,7 @@ def neutral(value, default):
         yield np.ones_like(numbers)[()]
         yield np.arange(1, numbers.size + 1).reshape(numbers.shape)
         yield np.eye(1, numbers.size).reshape(numbers.shape)
+        yield numbers / 2
 
 
 def each_argument(kind, free=()):

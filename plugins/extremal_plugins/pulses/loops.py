@@ -30,6 +30,10 @@ class Loops:
             )
         return cast(Callable[P, T] | None, self._code[kernel])
 
+    def has(self, kernel: object) -> bool:
+        """Whether this run has compiled the kernel."""
+        return self._code.get(kernel) is not None
+
     def run(
         self, kernel: Callable[P, T], twin: Callable[P, T], /, *arguments: P.args, **none: P.kwargs
     ) -> T:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
+from itertools import islice
 from typing import Literal
 
 import attrs
@@ -23,6 +25,9 @@ from extremal_plugins.pulses.trajectory import Trajectory
 
 WORTH, WORTH_AT_A_MINIMUM = 15.0, 500.0
 """The gradients that one of Newton's steps saves on the way to a goal, and to a minimum."""
+
+STEPS = 20
+"""Quasi-Newton steps give way to Newton's once they have cost as much as so many of those."""
 
 MOST_UNKNOWNS = 6000
 """Limits that tie the intervals together need a dense Hessian."""
@@ -52,14 +57,28 @@ class Pronto(PulseSolver):
         return too_large(problem, riccati=True)
 
     def _method(self, problem: Problem, loops: Loops) -> Method:
+        def newton(pulse: Array) -> Iterator[Visit]:
+            loops.context.note("method", "newton")
+            return self._visits(system(), pulse)
+
+        system = cache(lambda: System(problem, loops))
         insists = self.method == "newton" or self.published or self.escape
-        worth = WORTH_AT_A_MINIMUM if self.infidelity is None else WORTH
-        if not insists and newton_over_gradient(problem) > worth:
-            loops.context.note("method", "quasi-newton")
-            return quasi_newton(problem, loops, self)
-        loops.context.note("method", "newton")
-        system = System(problem, loops)
-        return Method(lambda pulse: self._visits(system, pulse), WINDOW)
+        price = 0.0 if insists else newton_over_gradient(problem)
+        if price <= (WORTH_AT_A_MINIMUM if self.infidelity is None else WORTH):
+            return Method(newton, WINDOW)
+        loops.context.note("method", "quasi-newton")
+        cheap = quasi_newton(problem, loops, self)
+        if price > WORTH_AT_A_MINIMUM:
+            return cheap
+
+        def both(pulse: Array) -> Iterator[Visit]:
+            for visit in islice(
+                cheap.visits(pulse), int(min(STEPS * price, self.max_iter / 2)) + 1
+            ):
+                yield visit
+            yield from islice(newton(visit.point.pulse), 1, None)
+
+        return Method(both, cheap.window)
 
     def _visits(self, system: System, pulse: Array) -> Iterator[Visit]:
         start = Trajectory(system, pulse)

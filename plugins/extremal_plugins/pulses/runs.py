@@ -1,7 +1,8 @@
 """What the solvers share: their options, the start, the stopping rule and the result."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import attrs
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 import extremal as ex
 from extremal import Array, kit
 from extremal.kit.options import Count, Positive, Seed, checked
-from extremal.kit.pulses import nearest
+from extremal.kit.pulses import Stepper, nearest
 from extremal_plugins.pulses.attempts import Attempts, Method, Point, Visit, until_settled
 from extremal_plugins.pulses.loops import Loops
+from extremal_plugins.pulses.series import CompiledSeries
+from extremal_plugins.pulses.sparse import forward
 from extremal_plugins.pulses.system import Problem
 
 MARGIN = 0.999
@@ -46,14 +49,16 @@ class PulseSolver:
             visits = attempts.visits(start, self.restarts, self.max_iter)
         run = kit.drive(self._iterates(visits), context, tol=goal, max_iter=self.max_iter)
         pulse, remark = run.best.state
-        if attempts.ahead is not None and problem.objective(attempts.ahead) < run.best.value:
-            pulse = attempts.ahead
-        result = problem.answer(
-            problem.limits.trimmed(pulse),
+        answer = partial(
+            problem.answer,
             tol=self.tol,
             otherwise=run.status,
             infidelity=self.infidelity,
+            stepper=_stepper(problem, loops),
         )
+        result = None if attempts.ahead is None else answer(problem.limits.trimmed(attempts.ahead))
+        if result is None or not result.value <= run.best.value:
+            result = answer(problem.limits.trimmed(pulse))
         notes = [result.detail or remark, f"it took {attempts.count} starts" * (attempts.count > 1)]
         if not any(notes) and result.status is ex.Status.STALLED:
             notes = [f"the cost has settled at infidelity {result.infidelity:.3g}"]
@@ -88,6 +93,11 @@ class PulseSolver:
                     best = kit.Iterate(state, min(lowest, point.value), certificate)
             assert best is not None, "the first visit is to the problem itself"
             yield best
+
+
+def _stepper(problem: Problem, loops: Loops) -> Callable[[Array], Stepper] | None:
+    """The compiled series, if the run has used it. In NumPy the answer would cost many steps."""
+    return CompiledSeries(problem, loops, None).choose if loops.has(forward) else None
 
 
 def _tapered(problem: Problem, pulse: Array, goal: float) -> Array:

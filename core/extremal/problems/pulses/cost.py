@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from extremal.errors import InputError
 from extremal.numerics.linalg import EPSILON, relative
 from extremal.problems.pulses import diagnosis, export, quadratic, signals, verification
 from extremal.problems.pulses.aims import Ends
-from extremal.problems.pulses.dynamics import Dynamics
+from extremal.problems.pulses.dynamics import Dynamics, Stepper
 from extremal.problems.pulses.hamiltonians import Hamiltonians
 from extremal.problems.pulses.limits import Limits, Playable
 from extremal.problems.pulses.matrices import Complex, Stack
@@ -215,9 +215,13 @@ class PulseProblem(Summarised):
         tol: float,
         otherwise: Status = Status.STALLED,
         infidelity: float | None = None,
+        stepper: Callable[[Array], Stepper] | None = None,
     ) -> PulseResult:
-        """The result at x. Given an `infidelity`, reaching that is what counts as converged."""
-        return diagnosis.result(Simulation(self, np.array(x)), tol, otherwise, infidelity)
+        """The result at x. Given an `infidelity`, reaching that is what counts as converged.
+
+        `stepper` picks a faster way than NumPy's to simulate a large system, from its exponents.
+        """
+        return diagnosis.result(Simulation(self, np.array(x), stepper), tol, otherwise, infidelity)
 
     def evidence(self, result: PulseResult, tol: float, /) -> Iterator[Evidence]:
         """The pulse's stationarity or infidelity, its limits, and the figures that are reported."""
