@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from extremal import Array
-from extremal.kit import EPSILON
 from extremal.kit.pulses import Quadratic, minimise
 from extremal_plugins.pulses import plain
 from extremal_plugins.pulses.coordinates import LAST
@@ -77,10 +76,7 @@ class Condensed(Linearisation):
         """Without the metric: as rows whose squares sum to it, or else as a matrix."""
         frame, P, (intervals, controls) = self.frame, self.terminal(exact), self.problem.shape
         if not exact and not frame.F.size and 2 * len(P) < intervals * controls:
-            values, vectors = np.linalg.eigh(P)
-            kept = values > len(P) * EPSILON * values[-1]
-            roots = np.ascontiguousarray((vectors[:, kept] * np.sqrt(values[kept])).T)
-            rows = plain.at_the_end(roots, frame.transitions, self.B)
+            rows = plain.at_the_end(_root(P), frame.transitions, self.B)
             return self._unfiltered(rows.reshape(len(rows), -1)), None
         H = plain.condensed(P, frame.transitions, frame.F, self.B, self.S if exact else self.B[:0])
         if exact:
@@ -96,6 +92,14 @@ class Condensed(Linearisation):
         return np.ascontiguousarray(
             self.problem.limits.pulled_back(columns).reshape(rows.T.shape).T
         )
+
+
+def _root(P: Array) -> Array:
+    """As few rows as possible whose squares sum to a positive semidefinite matrix."""
+    from scipy.linalg.lapack import dpstrf
+
+    factor, order, rank, _ = dpstrf(P)
+    return np.ascontiguousarray(np.triu(factor)[:rank, np.argsort(order)])
 
 
 class Sketch(Condensed):

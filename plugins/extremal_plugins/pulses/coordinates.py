@@ -92,9 +92,12 @@ class _Algebra(Frame):
     def pushes(self, states: Array) -> Array:
         """Their C is skew-Hermitian as it is, which saves most of the copying in `inward`."""
         times, members, rows, width = states.shape
-        pushed = (states @ self.system.forward.controls).reshape(times, members, -1, width)
-        C = pushed.view(complex) @ self.unitaries.conj().swapaxes(2, 3)
-        return np.moveaxis((C.real + C.imag).reshape(times, members, rows, -1, rows), 3, 1)
+        lines = states.swapaxes(0, 1).reshape(members, -1, width)
+        pushed = (lines @ self.system.forward.controls).reshape(members, times, -1, width)
+        # Re C + Im C is the real inner product with (1 + i) times each row of the unitary.
+        mixed = ((1 + 1j) * self.unitaries).view(float).swapaxes(2, 3)
+        sums = pushed.swapaxes(0, 1) @ np.ascontiguousarray(mixed)
+        return np.moveaxis(sums.reshape(times, members, rows, -1, rows), 3, 1)
 
     def outward(self, final: Array) -> Array:
         R = final.reshape(-1, *self.unitaries.shape[1:])

@@ -72,9 +72,8 @@ class Pronto(PulseSolver):
             return cheap
 
         def both(pulse: Array) -> Iterator[Visit]:
-            for visit in islice(
-                cheap.visits(pulse), int(min(STEPS * price, self.max_iter / 2)) + 1
-            ):
+            count = 1 + int(min(STEPS * price, self.max_iter / 2))
+            for visit in islice(cheap.visits(pulse), count):
                 yield visit
             yield from islice(newton(visit.point.pulse), 1, None)
 

@@ -43,6 +43,11 @@ class Quadratic:
         return image.reshape(step.shape)
 
     @cached_property
+    def factorised(self) -> list[tuple[Limits, Array, Callable[[Array], Array]]]:
+        """The last limits and bands that it was factorised with, and the solver for those."""
+        return []
+
+    @cached_property
     def size(self) -> Array:
         """About the curvature along each entry."""
         rest = np.zeros(self.diagonal.size)
@@ -81,7 +86,6 @@ class Programme:
         self.most = np.hstack([limits.high - values, jumps - slopes, self.centres + np.inf])
         self.can_bind = bool(len(self.paired) or np.isfinite([self.least, self.most]).any())
         self.height = np.abs(u).max(axis=0)
-        self._factorised: tuple[Array, Callable[[Array], Array]] | None = None
 
     @cached_property
     def scale(self) -> Array:
@@ -125,10 +129,11 @@ class Programme:
 
     def solve(self, bands: Array, slope: Array) -> Array:
         """Newton's step for this slope, if H's diagonal is replaced by the bands."""
-        if self._factorised is None or not np.array_equal(self._factorised[0], bands):
+        last = self.H.factorised
+        if not (last and last[0][0] is self.limits and np.array_equal(last[0][1], bands)):
             is_banded = self.limits.basis is None and self.H.matrix is None
-            self._factorised = bands, self._banded(bands) if is_banded else self._dense(bands)
-        return -self._factorised[1](slope.ravel()).reshape(slope.shape)
+            last[:] = [(self.limits, bands, (self._banded if is_banded else self._dense)(bands))]
+        return -last[0][2](slope.ravel()).reshape(slope.shape)
 
     def _banded(self, bands: Array) -> Callable[[Array], Array]:
         """By Cholesky's method on the bands, and Woodbury's identity for the rows."""
@@ -138,8 +143,10 @@ class Programme:
         if failed:
             raise np.linalg.LinAlgError("the bands are not positive definite")
 
+        inverse = 1 / bands[0]
+
         def solve(b: Array) -> Array:
-            return np.asarray(b / bands[0] if factor is None else dpbtrs(factor, b.T, lower=1)[0].T)
+            return np.asarray(b * inverse if factor is None else dpbtrs(factor, b.T, lower=1)[0].T)
 
         if (rows := self.H.rows) is None or not len(rows):
             return solve
@@ -161,7 +168,8 @@ class Programme:
         factor = cho_factor(M + self._rest, lower=True, overwrite_a=True, check_finite=False)
         if self.limits.basis is None:
             return lambda b: cho_solve(factor, b, check_finite=False)
-        return lambda b: self._columns @ cho_solve(factor, b @ self._columns, check_finite=False)
+        columns = self._columns
+        return lambda b: columns @ cho_solve(factor, b @ columns, check_finite=False)
 
     @cached_property
     def _columns(self) -> Array:
