@@ -10,6 +10,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 from benchmarks.pulses import grape, peers, tasks
@@ -49,9 +50,10 @@ def gate() -> None:
 
 
 def chains() -> None:
-    for spins in (8, 9, 10):
-        problem = tasks.sparse_chain(spins, 40)
-        duel(f"{2**spins} levels", problem, 1e-3, partial(grape.sparse, problem, 1e-3), rounds=1)
+    for intervals, spins in product((40, 100), (8, 9, 10)):
+        problem = tasks.sparse_chain(spins, intervals)
+        peer = partial(grape.sparse, problem, 1e-3)
+        duel(f"{2**spins} levels, {intervals} intervals", problem, 1e-3, peer, rounds=1)
 
 
 def report(name: str, problem, **options):
@@ -85,7 +87,7 @@ def jobs() -> None:
 
 def transmons() -> None:
     problem = tasks.transmons()
-    result = report("dissipative √iSWAP", problem, infidelity=0.028)
+    result = report("dissipative √iSWAP", problem, infidelity=0.027)
     kept = problem.populations(result.x)[-1][:, [0, 1, 5, 6]].sum(axis=1).mean()
     print(f"  average gate fidelity {(4 * (1 - result.infidelity) + kept) / 5:.4f}")
 
