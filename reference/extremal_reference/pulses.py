@@ -84,7 +84,11 @@ def member(problem: Problem, index: int, angles: ex.Array) -> Member:
     running = 0 * G[0], np.kron(np.eye(d).ravel(), P.ravel()) / (2 * d)
     if task.measure == "distance":
         return Member(
-            G, start.ravel(), (0 * G[0] + np.eye(len(t)) / 2, -t), running, np.vdot(t, t).real
+            G,
+            start.ravel(),
+            (0 * G[0] + np.eye(len(t)) / 2, -t),
+            running,
+            float(np.vdot(t, t).real),
         )
     return Member(G, start.ravel(), (0 * G[0], -t), running, 0.5)
 

@@ -97,7 +97,7 @@ class _Algebra(Frame):
         # Re C + Im C is the real inner product with (1 + i) times each row of the unitary.
         mixed = ((1 + 1j) * self.unitaries).view(float).swapaxes(2, 3)
         sums = pushed.swapaxes(0, 1) @ np.ascontiguousarray(mixed)
-        return np.moveaxis(sums.reshape(times, members, rows, -1, rows), 3, 1)
+        return np.asarray(np.moveaxis(sums.reshape(times, members, rows, -1, rows), 3, 1))
 
     def outward(self, final: Array) -> Array:
         R = final.reshape(-1, *self.unitaries.shape[1:])

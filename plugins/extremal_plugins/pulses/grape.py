@@ -67,13 +67,13 @@ class Cost:
         self, problem: Problem, loops: Loops, goal: float | None, *, counts: bool = True
     ) -> None:
         self.problem, self.series = problem, CompiledSeries(problem, loops, goal)
-        self._count = lambda: loops.context.count(counts)
+        self._context, self._counts = loops.context, counts
         self._last: Simulation | None = None
 
     def at(self, x: Array) -> Simulation:
         """The simulation of a pulse."""
         if self._last is None or not np.array_equal(self._last.pulse, x):
-            self._count()
+            self._context.count(self._counts)
             self._last = Simulation(self.problem, np.array(x, float), self.series.choose)
         return self._last
 
@@ -99,9 +99,9 @@ def _turn(problem: Problem, change: Array) -> float:
 class _Memory:
     """The last steps s and changes y of the gradient, on top of a multiple of the metric."""
 
-    def __init__(self, start: Simulation, length: int) -> None:
-        self.metric = start.problem.metric
-        self.scale = _turn(start.problem, start.gradient / self.metric) / FIRST_TURN or 1.0
+    def __init__(self, problem: Problem, start: Simulation, length: int) -> None:
+        self.metric = problem.metric
+        self.scale = _turn(problem, start.gradient / self.metric) / FIRST_TURN or 1.0
         self.pairs: deque[tuple[Array, Array]] = deque(maxlen=length)
 
     def learn(self, s: Array, y: Array) -> None:
@@ -134,7 +134,7 @@ class _Memory:
 def _visits(cost: Cost, pulse: Array, tol: float, length: int) -> Iterator[Visit]:
     problem, limits, run = cost.problem, cost.problem.limits, cost.at(pulse)
     yield Visit(run)
-    memory, forces = _Memory(run, length), None
+    memory, forces = _Memory(problem, run, length), None
     while not problem.limits.is_box or run.certificate > MARGIN * tol:
         u, point, moved = run.pulse, kit.Point(cost, run.pulse), None
         if found := minimise(limits, u, point.gradient, memory.hessian(), forces):
@@ -146,7 +146,7 @@ def _visits(cost: Cost, pulse: Array, tol: float, length: int) -> Iterator[Visit
         if moved is None:
             if not memory.pairs:
                 return
-            memory, forces = _Memory(cost.at(u), length), None
+            memory, forces = _Memory(problem, cost.at(u), length), None
             continue
         change = limits.spanned(moved[0].gradient - point.gradient) * (limits.low < limits.high)
         run = cost.at(moved[0].x)

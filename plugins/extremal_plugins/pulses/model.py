@@ -96,7 +96,7 @@ class Linearisation:
     def terminal(self, exact: bool) -> Array:
         """Π as a new matrix."""
         images = self.point.curvature(self.frame.outward(np.eye(self.B.shape[2])), exact=exact)
-        return self.frame.inward(images[None], LAST)[0]
+        return np.asarray(self.frame.inward(images[None], LAST)[0])
 
     def direction(self, damping: float, *, exact: bool) -> Direction | None:
         """The minimiser within the limits, with damping·metric in the Hessian, if that descends.

@@ -113,13 +113,17 @@ def extremes(H: Matrix) -> tuple[float, float]:
     if np.array_equal(rows, columns):
         spectrum = H.diagonal().real
     elif H.shape[0] <= DIAGONALISED:
-        spectrum = np.linalg.eigvalsh(inputs.dense(H))
+        spectrum = np.asarray(np.linalg.eigvalsh(inputs.dense(H)), float)
     else:
         from scipy.sparse.linalg import eigsh
 
         # The shift keeps both ends away from zero, where a relative accuracy cannot be had.
-        size, start = abs(H).sum(axis=1).max(), np.random.default_rng(0).normal(size=H.shape[0])
+        size = abs(H).sum(axis=1).max()
+        start = np.random.default_rng(0).normal(size=(int(H.shape[0]),))
         shifted = H / size + 2 * identity_like(H)
-        ends = [eigsh(shifted, 1, which=end, v0=start)[0][0] for end in ("SA", "LA")]
+        ends = [
+            eigsh(shifted, 1, which="SA", v0=start)[0][0],
+            eigsh(shifted, 1, which="LA", v0=start)[0][0],
+        ]
         spectrum = size * (np.array(ends) - 2)
     return float(spectrum.min()), float(spectrum.max())

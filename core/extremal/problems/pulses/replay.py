@@ -228,4 +228,4 @@ def _triangle(A: Matrix, D: Matrix) -> Matrix:
     if not hasattr(A, "tocsr"):
         return np.block([[A, 0 * A], [D, A]])
     diagonal, below = cast("list[csr_array[np.complex128]]", [A, D])
-    return compressed(block_array([[diagonal, None], [below, diagonal]]))
+    return compressed(block_array([[diagonal, 0 * below], [below, diagonal]]))
