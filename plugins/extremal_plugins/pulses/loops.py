@@ -20,6 +20,10 @@ class Loops:
         self.context = context
         self._loops: dict[object, object] = {}
 
+    def has(self, kernel: object) -> bool:
+        """Whether this run has compiled the kernel."""
+        return self._code.get(kernel) is not None
+
     def run(
         self, kernel: Callable[P, T], twin: Callable[P, T], /, *arguments: P.args, **none: P.kwargs
     ) -> T:
