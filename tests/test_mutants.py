@@ -32,6 +32,8 @@ WHOLE = [
     "LiftRequest.function",
 ]
 """What is the problem itself, and has no neutral value."""
+BLOCKS = ["Product.sizes", "Separable.sizes"]
+"""What no map can ignore, since it could not split a point."""
 FREE = HINTS + ALLOWANCES + WHOLE
 NOT_IN_THE_COST = ["domain", "bounds", "pattern"]
 
@@ -105,6 +107,11 @@ def neutral(value, default):
         yield ex.HalfSquaredNorm()
     elif isinstance(value, list) and isinstance(value[0], ex.ConvexSet):
         yield value[:1]
+        yield [ex.Ball()] * len(value)
+    elif isinstance(value, list) and isinstance(value[0], ex.Function):
+        yield [ex.HalfSquaredNorm()] * len(value)
+    elif isinstance(value, list) and len({np.shape(each) for each in value}) > 1:
+        yield [np.concatenate(value, axis=None)]
     elif (numbers := np.asarray(value)).dtype.kind in "ifc":
         if numbers.ndim >= 2 and numbers.shape[-1] == numbers.shape[-2]:
             yield np.broadcast_to(np.eye(numbers.shape[-1]), numbers.shape)
@@ -184,7 +191,7 @@ def test_a_map_that_is_wrong_past_a_block_of_entries_is_caught(caught):
         pytest.param(kind, *case.values, id=case.id)
         for kind in ("prox", "projection")
         # A constant moves no minimiser, and an oracle is all that its function is.
-        for case in each_argument(kind, free=["Shifted.offset", "oracle", "size"])
+        for case in each_argument(kind, free=["Shifted.offset", "oracle", "size", *BLOCKS])
     ],
 )
 def test_a_map_that_ignores_an_argument_is_caught(kind, cls, name, caught, overlooking):

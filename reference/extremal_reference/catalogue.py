@@ -37,17 +37,18 @@ def of_group_norm(f: ex.GroupNorm, z: ex.Array, s: ex.Array) -> ex.Array:
 
 
 def of_total_variation(z: ex.Array, s: float) -> ex.Array:
-    """Follow the answer as the step grows: its plateaus move steadily, and merge for good."""
-    sums, counts, signs = z.copy(), np.ones(len(z), int), np.where(np.diff(z) < 0, -1.0, 1.0)
+    """As the step grows, the plateaus move steadily, and those that meet merge for good."""
+    ends, totals = np.arange(len(z) + 1), np.append(0, np.cumsum(z - z.mean()))
+    signs = np.concatenate([[0], np.where(np.diff(z) < 0, -1.0, 1.0), [0]])
     while True:
-        means, speeds = sums / counts, np.diff(signs, prepend=0, append=0) / counts
-        gaps, closing = signs * np.diff(means), -signs * np.diff(speeds)
-        meets = np.where(closing > 0, gaps / np.where(closing > 0, closing, 1), np.inf)
-        if not len(signs) or meets.min() > s:
-            return np.repeat(means + s * speeds, counts)
-        k = int(meets.argmin())
-        sums[k + 1], counts[k + 1] = sums[k] + sums[k + 1], counts[k] + counts[k + 1]
-        sums, counts, signs = np.delete(sums, k), np.delete(counts, k), np.delete(signs, k)
+        counts, sums, sides = ends[1:] - ends[:-1], totals[ends], signs[ends]
+        means, speeds = (sums[1:] - sums[:-1]) / counts, (sides[1:] - sides[:-1]) / counts
+        gaps = sides[1:-1] * (means[1:] - means[:-1])
+        closing = sides[1:-1] * (speeds[:-1] - speeds[1:])
+        met = np.flatnonzero((closing > 0) & (gaps <= s * closing))
+        if not len(met):
+            return np.asarray(z.mean() + np.repeat(means + s * speeds, counts))
+        ends = ends[ends != ends[1 + met[(gaps[met] / closing[met]).argmin()]]]
 
 
 def of_least_squares(f: ex.LeastSquares, z: ex.Array, s: float) -> ex.Array:

@@ -67,7 +67,7 @@ def by_formula(f: ex.Function) -> ex.Prox | None:
         case ex.TotalVariation():
             return by_rows(catalogue.of_total_variation)
         case ex.SmoothFunction() | ex.Logistic():
-            return by_rows(partial(of_smooth, f))
+            return partial(of_smooth, f)
     return None
 
 
@@ -137,19 +137,26 @@ def of_half_square(p: float, z: ex.Array, s: ex.Array) -> ex.Array:
     return np.asarray(np.sign(z) * size * x)
 
 
-def of_smooth(f: ex.Function, z: ex.Array, s: float) -> ex.Array:
+def of_smooth(f: ex.Function, z: ex.Array, s: ex.Array) -> ex.Array:
     """Newton's method on x + s·∇f(x) = z, whose steps are halved until the residual falls."""
 
-    def residual(x: ex.Array) -> float:
+    def residual(x: ex.Array, rows: slice | np.typing.NDArray[np.intp]) -> ex.Array:
         with np.errstate(all="ignore"):
-            return float(np.linalg.norm(x + s * f.gradient(x[None])[0] - z))
+            return np.asarray(np.linalg.norm(x + s[rows] * f.gradient(x) - z[rows], axis=1))
 
-    x, identity = min(np.zeros_like(z), z, key=residual), np.eye(len(z))
-    while True:
-        hessian = f.hessian_action(np.tile(x, (len(x), 1)), identity)
-        step = np.linalg.solve(identity + s * hessian, z - x - s * f.gradient(x[None])[0])
-        error, trials = residual(x), (x + step / 2**k for k in range(40))
-        better = next((trial for trial in trials if residual(trial) < error), None)
-        if better is None:
-            return x
-        x = better
+    every, identity, rows = slice(None), np.eye(z.shape[1]), np.arange(len(z))
+    x = np.where((residual(z, every) < residual(0 * z, every))[:, None], z, 0.0)
+    while len(rows):
+        at, waiting = x[rows], np.arange(len(rows))
+        hessians = np.stack([f.hessian_action(at, 0 * at + axis) for axis in identity], axis=2)
+        right = z[rows] - at - s[rows] * f.gradient(at)
+        step = np.linalg.solve(identity + s[rows, None] * hessians, right[..., None])[..., 0]
+        error = residual(at, rows)
+        for k in range(40):
+            trial = at[waiting] + step[waiting] / 2**k
+            better = residual(trial, rows[waiting]) < error[waiting]
+            x[rows[waiting[better]]] = trial[better]
+            if not len(waiting := waiting[~better & (trial != at[waiting]).any(axis=1)]):
+                break
+        rows = rows[(x[rows] != at).any(axis=1)]
+    return x

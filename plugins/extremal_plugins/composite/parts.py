@@ -5,12 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 import extremal as ex
-from extremal.kit.composite import Term, Terms
+from extremal.kit.composite import SPREAD, Term, Terms
 
 Apply = Callable[[ex.Array, float], ex.Array]
-
-SPREAD = 100.0
-"""The ratio of curvatures beyond which entries get steps of their own."""
 
 
 def gradient_of(terms: Terms, context: ex.Context) -> Callable[[ex.Array], ex.Array]:
@@ -41,26 +38,10 @@ class ScaledProx:
             part, mean = context.prox(term.function, role=term.name), float(metric.mean())
             self.apply = lambda z, step: term.prox(z, step / mean, part)
         if len(metric) and metric.max() > SPREAD * metric.min():
-            own = _in_metric(term, metric, context) if term else self.apply
+            own = term.prox_in(metric, context.projection) if term else self.apply
             if own is not None:
                 self.metric, self.apply = metric, own
                 context.note("steps", "one for each entry")
 
     def __call__(self, z: ex.Array, step: float) -> ex.Array:
         return self.apply(z, step)
-
-
-def _in_metric(term: Term, metric: ex.Array, context: ex.Context) -> Apply | None:
-    if (kinks := term.kinks) is not None:
-        return lambda z, step: kinks.prox(z, step / metric)
-    units, stretched = metric**-0.5, None
-    match term.function:
-        case ex.Indicator(convex_set=ex.Affine() as C) if C.A.entries is not None:
-            stretched = context.projection(ex.Affine(C.A.entries * units, C.b))
-        case ex.Indicator(convex_set=ex.Polyhedron() as P) if len(P.b):
-            stretched = context.projection(ex.Polyhedron(P.A * units, P.b))
-        case ex.Indicator(convex_set=ex.HalfSpace() as H):
-            stretched = context.projection(ex.HalfSpace(H.normal * units, H.offset))
-    if stretched is None:
-        return None
-    return lambda z, step: units * stretched((z / units)[None])[0]

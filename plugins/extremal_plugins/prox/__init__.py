@@ -21,6 +21,7 @@ _PROXES = {
     ],
     "Separable": [("blockwise", "separable:Blockwise", 100, "the prox of each block")],
     "LeastSquares": [("svd", "least_squares:Decomposed", 110, "for a dense or a diagonal matrix")],
+    "Logistic": [("dense-newton", "logistic:DenseNewton", 110, "for few variables, in batches")],
     "Conjugate Scaled Shifted": [
         ("calculus", "calculus:OfComposite", 100, "from the prox of the function inside")
     ],
@@ -41,6 +42,7 @@ __all__ = [
     "BlockThreshold",
     "Blockwise",
     "Decomposed",
+    "DenseNewton",
     "Diagonalised",
     "DynamicProgram",
     "Isotropic",
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
     from extremal_plugins.prox.half_squares import Michelot, PowerNewton, Sort
     from extremal_plugins.prox.huber import OfHuber
     from extremal_plugins.prox.least_squares import Decomposed
+    from extremal_plugins.prox.logistic import DenseNewton
     from extremal_plugins.prox.newton import Newton
     from extremal_plugins.prox.nuclear_norm import SingularValueThreshold
     from extremal_plugins.prox.quadratic import Diagonalised, Isotropic

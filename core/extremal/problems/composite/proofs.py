@@ -17,7 +17,8 @@ import numpy as np
 from extremal.convex.frames import unwrap
 from extremal.convex.least_squares import LeastSquares
 from extremal.numerics.operators import inner, magnitude
-from extremal.problems.composite.terms import Term, Terms
+from extremal.problems.composite.term import Term
+from extremal.problems.composite.terms import Terms
 from extremal.protocols import Array
 
 ROUNDING = 1e-13
@@ -68,9 +69,14 @@ class Judge:
         return 1 / np.sqrt(self.terms.metric)
 
     @cached_property
+    def rows(self) -> Array:
+        """The metric of Ax."""
+        return self.terms.row_metric(self.terms.metric)
+
+    @property
     def row_units(self) -> Array:
-        """That of each entry of Ax."""
-        return 1 / np.sqrt(self.terms.row_metric(self.terms.metric))
+        """The natural unit of each entry of Ax."""
+        return 1 / np.sqrt(self.rows)
 
     def prove(self, x: Array, y: Array) -> Proof:
         """For flat x and y, which must not be changed afterwards."""
@@ -95,7 +101,7 @@ class Judge:
         if moved := bool(np.isfinite(x).all()) and self.terms.move_to(x, y):
             self._last = None
             vars(self).pop("units", None)
-            vars(self).pop("row_units", None)
+            vars(self).pop("rows", None)
         return moved
 
     def _prove(self, x: Array, y: Array) -> Proof:
@@ -114,7 +120,7 @@ class Judge:
         if all(term.traits.indicator for term, _ in points if term):
             return Proof(value, 0.0, violation, violation, 0 * y, 0 * x)
 
-        y, of_h = _fenchel(h, z, values[2], y)
+        y, of_h = _fenchel(h, z, values[2], y, self.rows)
         price = pairing(y, image - z)
         gradient, pull = f.gradient(x) if f else 0 * x, terms.adjoint(y)
         slope = -gradient - pull
@@ -138,7 +144,7 @@ class Judge:
         """v, the gap of g with it, and the whole duality gap, of which h's share is `rest`."""
         f, g = self.terms.f, self.terms.g
         gauge = g.dual_gauge(slope) if g else None
-        v, of_g = _fenchel(g, x, values[1], slope, gauge)
+        v, of_g = _fenchel(g, x, values[1], slope, self.terms.metric, gauge)
         if gauge is not None and gauge <= 1:
             return v, of_g, of_g + rest
         gap = math.inf
@@ -179,7 +185,12 @@ class Judge:
 
 
 def _fenchel(
-    term: Term | None, x: Array, value: float, slope: Array, gauge: float | None = None
+    term: Term | None,
+    x: Array,
+    value: float,
+    slope: Array,
+    metric: Array,
+    gauge: float | None = None,
 ) -> tuple[Array, float]:
     """A point v of the conjugate's domain near `slope`, and the gap of the term at x and v."""
     if term is None:
@@ -191,13 +202,10 @@ def _fenchel(
         return v, abs(value + (0.0 if term.traits.homogeneous else term.conjugate(v)) - inner(x, v))
     if term.kinks is not None:
         return term.kinks.fenchel(x, slope)
-    if not (square := inner(slope, slope)) and math.isfinite(term.floor):
+    if not slope.any() and math.isfinite(term.floor):
         return slope, value - term.floor
-    # A prox gives a point with its subgradient v, and so the conjugate at v without a formula.
-    step = LONG * (pairing(x, slope) or magnitude(x) * math.sqrt(square) or square) / (square or 1)
-    start = x + (step or 1.0) * slope
-    foot = term.prox(start, step or 1.0)
-    v = (start - foot) / (step or 1.0)
+    reach = pairing(x, slope) / (magnitude(slope / np.sqrt(metric)) or 1.0)
+    foot, v = term.long_step(x, slope, metric, LONG * (reach or magnitude(x * np.sqrt(metric))))
     return v, abs(value - (0.0 if term.traits.indicator else term.value(foot)) - inner(v, x - foot))
 
 

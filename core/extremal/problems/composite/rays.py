@@ -6,6 +6,7 @@ import numpy as np
 
 from extremal.numerics.operators import inner, magnitude
 from extremal.problems.composite.proofs import Judge, pairing
+from extremal.problems.composite.term import Term
 from extremal.problems.evidence import numbers_in
 from extremal.protocols import Array
 
@@ -32,22 +33,30 @@ def separation(judge: Judge, x: Array, y: Array) -> Array | None:
     if terms.h is None or terms.h.traits.finite or not 0 < magnitude(y) < math.inf:
         return None
     image = terms.forward(x)
-    distant = image + y * (10 * FAR * magnitude(image - terms.h.nearest(image)) / magnitude(y))
-    z = terms.h.nearest(distant)
-    if not (y := distant - z).any():
+    apart = magnitude((image - terms.h.nearest(image)) / judge.row_units)
+    z, y = _farthest(terms.h, image, y, judge.rows, apart)
+    if not apart or not y.any():
         return None
     pull, p, normal = -terms.adjoint(y), x, 0 * x
     extent = max(magnitude(x / units), pairing(y, z) / magnitude(y * judge.row_units))
     if terms.g is not None and not terms.g.traits.finite and pull.any():
-        t: Array | float = 10 * FAR * extent * float(units.max()) / magnitude(pull) or 1.0
-        if terms.g.kinks is not None:  # A box is projected on without rounding, in any units.
-            t = (1e4 * FAR * extent / magnitude(units * pull) or 1.0) * units**2
-        p = terms.g.nearest(x + t * pull)
-        normal = (x + t * pull - p) / t
+        p, normal = _farthest(terms.g, x, pull, terms.metric, extent or apart)
     margin = -inner(y, z) - inner(normal, p)
     doubt = CLEAR * (pairing(y, z) + pairing(normal, p))
     leftover = magnitude(units * (pull - normal))
     return y / magnitude(y) if margin > doubt + FAR * extent * leftover else None
+
+
+def _farthest(term: Term, x: Array, way: Array, metric: Array, size: float) -> tuple[Array, Array]:
+    """A point of the term's domain far along `way`, and its normal there."""
+    if term.kinks is not None:  # A box is projected on without rounding, however far away.
+        steps = (1e4 * FAR * size / magnitude(way / np.sqrt(metric)) or 1.0) / metric
+    elif term.traits.indicator:
+        return term.long_step(x, way, metric, 10 * FAR * size)
+    else:
+        steps = np.array(10 * FAR * size / math.sqrt(metric.min()) / magnitude(way) or 1.0)
+    foot = term.nearest(distant := x + steps * way)
+    return foot, (distant - foot) / steps
 
 
 def data_size(judge: Judge) -> float:

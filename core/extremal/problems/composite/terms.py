@@ -8,17 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from extremal.convex import duality
 from extremal.convex.frames import unwrap
-from extremal.convex.functions import Function
-from extremal.convex.hessians import Hessian
 from extremal.convex.kinks import Kinks
 from extremal.convex.logistic import Logistic
-from extremal.convex.lookup import VANISHING
-from extremal.convex.phases import keeping_phases
 from extremal.numerics.operators import Linear, magnitude
-from extremal.protocols import Array, Prox
-from extremal.registry.context import trusted_prox
+from extremal.problems.composite.term import Term
+from extremal.protocols import Array
 
 if TYPE_CHECKING:
     from extremal.problems.composite.problem import Composite
@@ -34,64 +29,6 @@ SEPARATED = 1e-4
 
 SWEEPS = 8
 """The passes that balance the rows and columns of A."""
-
-
-class Term:
-    """One function, of flat vectors that stand for arrays of `shape`."""
-
-    def __init__(self, function: Function, shape: tuple[int, ...], name: str, real: bool) -> None:
-        self._real = real
-        self.function, self.name, self.traits = function, name, function.traits
-        self.size = math.prod(shape)
-        self._batch = (1, self.size) if function.space.ndim == 1 else (1, *shape)
-        self._ones = np.ones((1,) * len(self._batch))
-
-    def value(self, x: Array) -> float:
-        return float(self.function.value(x.reshape(self._batch))[0])
-
-    def conjugate(self, v: Array) -> float:
-        return float(self.function.conjugate(v.reshape(self._batch))[0])
-
-    def gradient(self, x: Array) -> Array:
-        return self.function.gradient(x.reshape(self._batch)).ravel()
-
-    def hessian_action(self, x: Array, direction: Array) -> Array:
-        points = x.reshape(self._batch), direction.reshape(self._batch)
-        return self.function.hessian_action(*points).ravel()
-
-    def hessian(self, x: Array | None = None) -> Hessian | None:
-        """That at x, or an upper bound on all; None if the function shows none."""
-        return Hessian.of(self.function, x)
-
-    def dual_gauge(self, v: Array) -> float | None:
-        """The least t for which the conjugate is finite at v/t, if it is known."""
-        return duality.dual_gauge(self.function, v.reshape(self._batch))
-
-    def prox(self, z: Array, step: float, part: Prox | None = None) -> Array:
-        """By `part`, or else by the prox that certificates trust."""
-        if part is not None and z.dtype.kind == "c" and self.traits.absolute:
-            part = keeping_phases(part)
-        return (part or self._trusted)(z.reshape(self._batch), step * self._ones).ravel()
-
-    def nearest(self, z: Array) -> Array:
-        """The projection on the function's domain."""
-        if self.traits.finite:
-            return z
-        return self.prox(z, 1.0 if self.traits.indicator else VANISHING)
-
-    @cached_property
-    def floor(self) -> float:
-        """A lower bound on the function, or −∞."""
-        return duality.floor(self.function, np.zeros(self._batch))
-
-    @cached_property
-    def kinks(self) -> Kinks | None:
-        """Its form, if it is piecewise linear in each entry."""
-        return Kinks.of(self.function, self.size) if self._real else None
-
-    @cached_property
-    def _trusted(self) -> Prox:
-        return trusted_prox(self.function, self.name)
 
 
 class Terms:

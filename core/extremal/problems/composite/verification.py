@@ -17,7 +17,8 @@ from extremal.basics import inputs
 from extremal.convex.sets import MEMBERSHIP
 from extremal.numerics.linalg import length
 from extremal.numerics.operators import inner
-from extremal.problems.composite.terms import Term, Terms
+from extremal.problems.composite.term import Term
+from extremal.problems.composite.terms import Terms
 from extremal.problems.evidence import at_most, claims
 from extremal.protocols import Array
 from extremal.result import Evidence, Status
@@ -189,11 +190,7 @@ def _slopes(terms: Terms, x: Array, slope: Array) -> Iterator[tuple[Array, float
         v = _share(g, slope) * slope
         yield v, g.conjugate(v)
     for factor in 10.0 ** np.arange(5, -13, -2):
-        units = terms.metric**-0.5 if g.kinks else np.ones(1)
-        step = factor * (length(x / units) or 1.0) / (length(slope * units) or 1.0) * units**2
-        start = x + step * slope
-        foot = g.kinks.prox(start, step) if g.kinks else g.prox(start, step.item())
-        v = (start - foot) / step
+        foot, v = g.long_step(x, slope, terms.metric, factor * length(x * terms.metric**0.5))
         yield v, inner(foot, v) - g.value(foot)
 
 
