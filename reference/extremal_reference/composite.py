@@ -31,7 +31,7 @@ class PrimalDual:
         f, (shape, image, is_complex), n = problem.f, problem.layout, int(np.prod(problem.shape))
         of_g, of_h = _prox(problem.g, shape, context, "g"), _prox(problem.h, image, context, "h")
         A = np.eye(n)[: n if problem.h else 0] if problem.A is None else problem.A.dense()
-        A = np.kron(A, np.eye(n // A.shape[1]))
+        A = np.asarray(np.kron(A, np.eye(n // A.shape[1])))
         if problem.g is None and problem.A is None:
             of_g, of_h, A = of_h, of_g, A[:0]
         x, y = (np.zeros(size, complex if is_complex else float) for size in (n, len(A)))

@@ -61,7 +61,7 @@ def by_formula(f: ex.Function) -> ex.Prox | None:
         case ex.Huber():
             return lambda z, s: z - s * np.clip(z / (1 + s), -f.width, f.width)
         case ex.Quadratic():
-            return by_rows(lambda z, s: np.linalg.solve(np.eye(len(z)) + s * f.A, z))
+            return by_rows(lambda z, s: np.asarray(np.linalg.solve(np.eye(len(z)) + s * f.A, z)))
         case ex.LeastSquares():
             return by_rows(partial(catalogue.of_least_squares, f))
         case ex.TotalVariation():

@@ -54,7 +54,7 @@ class System:
                 1 + len(M) * np.finfo(float).eps
             )  # Rounding leaves it definite.
             factor = linalg.cholesky(M, check_finite=False)
-            substitute = linalg.get_lapack_funcs("potrs", (factor,))
+            substitute = linalg.lapack.zpotrs if self.terms.is_complex else linalg.lapack.dpotrs
             return lambda right, guess: np.asarray(substitute(factor, right)[0])
         options = {"SymmetricMode": True}
         lu = splu(sparse.csc_array(M), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)

@@ -32,7 +32,9 @@ def _solve(f: ex.Logistic, products: ex.Array, z: ex.Array, step: ex.Array) -> e
     residual = step * f.gradient(x) - z
     for _ in range(MAX_STEPS):
         curvatures = (step[moving] * f.variances(x[moving]) @ products).reshape(-1, n, n)
-        way = np.linalg.solve(np.eye(n) + curvatures, -residual[moving, :, None])[..., 0]
+        way = np.asarray(np.linalg.solve(np.eye(n) + curvatures, -residual[moving, :, None]))[
+            ..., 0
+        ]
         trying = norm(way) > 4 * EPSILON * norm(x[moving])
         rows, way, gained = moving[trying], way[trying], [moving[:0]]
         for length in 0.5 ** np.arange(HALVINGS):
