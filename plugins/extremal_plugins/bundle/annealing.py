@@ -9,7 +9,7 @@ import math
 
 import attrs
 
-COOLING, WARMING = 0.985, 1.05
+COOLING, WARMING = 0.98, 1.05
 """The factors of a null step and of a serious step."""
 
 SLIGHT = 1e-3
