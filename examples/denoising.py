@@ -12,8 +12,8 @@ clean = 0.6 * (np.hypot(i - 0.4, j - 0.6) < 0.25) + 0.4 * ((i > 0.5) & (j < 0.5)
 noisy = clean + 0.1 * np.random.default_rng(0).normal(size=(n, n))
 
 # D gives the differences down the columns, and then along the rows. Each pixel's two are a group.
-step = sparse.diags_array([np.append(-np.ones(n - 1), 0), np.ones(n - 1)], offsets=[0, 1])
-D = sparse.vstack([sparse.kron(step, np.eye(n)), sparse.kron(np.eye(n), step)])
+step = np.diff(np.eye(n), axis=0, append=np.eye(n)[-1:])
+D = sparse.vstack([sparse.kron(step, np.eye(n), "csr"), sparse.kron(np.eye(n), step, "csr")])
 variation = ex.Scaled(ex.GroupNorm(np.arange(2 * n * n).reshape(2, -1).T), 0.12)
 
 result = ex.solve(ex.Composite(ex.Shifted(ex.HalfSquaredNorm(), noisy), h=variation, A=D), tol=1e-5)

@@ -22,7 +22,8 @@ def plan(state, inputs=None, multipliers=None):
     return ex.solve(ex.Composite(cost, *limits, A=forced[1::2], x0=inputs, y0=multipliers))
 
 
-state, start, warm, cold, fastest = np.array([3.0, 0.0]), (), 0, 0, 0.0
+state, start = np.array([3.0, 0.0]), (np.zeros(horizon), np.zeros(horizon))
+warm, cold, fastest = 0, 0, 0.0
 for _ in range(60):
     result = plan(state, *start)
     warm, cold = warm + result.iterations, cold + plan(state).iterations
