@@ -31,6 +31,7 @@ def test_a_spoiled_candidate_converges_only_if_it_verifies(cls, rng, monkeypatch
         return answer(self, *candidate, **settings)
 
     monkeypatch.setattr(cls, "answer", listening)
+    monkeypatch.setattr(ex.LQR, "riccati_answer", lambda *_, **__: None)  # It has a test below.
     for name, problem in samples(cls).items():
         calls.clear()
         ex.solve(problem, compiled=False)  # The compiled Hopf loop has a certificate of its own.
@@ -41,3 +42,16 @@ def test_a_spoiled_candidate_converges_only_if_it_verifies(cls, rng, monkeypatch
             refused += not result.converged
             assert not result.converged or ex.verify(piece, result).ok, (name, error)
     assert refused
+
+
+@pytest.mark.parametrize("dt", [None, 1])
+def test_a_spoiled_riccati_solution_is_an_answer_only_if_it_verifies(rng, dt):
+    problem = ex.LQR(rng.normal(size=(5, 5)) / 2, rng.normal(size=(5, 2)), 1, 1, dt=dt)
+    best, accepted = ex.solve(problem), []
+    for error in 10.0 ** -np.arange(1, 15):
+        X = spoiled(best.X, error, rng)
+        for pair in ((spoiled(best.K, error, rng), best.X), (best.K, (X + X.T) / 2)):
+            result = problem.riccati_answer(*pair, tol=1e-8)
+            accepted.append(result is not None)
+            assert result is None or ex.verify(problem, result).ok, error
+    assert any(accepted) and not all(accepted)

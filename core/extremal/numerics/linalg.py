@@ -40,7 +40,11 @@ def length(x: Array) -> float:
 def _plain_length(x: Array) -> float:
     """By one dot product, in a tenth of the time; or 0 where the squares leave the safe range."""
     square = np.vdot(x, x).real
-    return math.sqrt(square) if isinstance(square, float) and 1 / SAFE_SQUARE < square < SAFE_SQUARE else 0.0
+    return (
+        math.sqrt(square)
+        if isinstance(square, float) and 1 / SAFE_SQUARE < square < SAFE_SQUARE
+        else 0.0
+    )
 
 
 def relative(error: Array, size: Array | float) -> Array:

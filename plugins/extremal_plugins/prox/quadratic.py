@@ -29,7 +29,9 @@ class Isotropic:
         return None if function.p == 2 else "p must be 2"
 
     def bind(self, function: ex.HalfSquaredNorm, context: ex.Context) -> Kernel:
-        return Shortcut(damp, half_square, half_square, isotropic=True, rows=_damped, dual_rows=_damped)
+        return Shortcut(
+            damp, half_square, half_square, isotropic=True, rows=_damped, dual_rows=_damped
+        )
 
 
 def solve(z: Block, step: Lanes, work: Block, data: ex.Array) -> None:

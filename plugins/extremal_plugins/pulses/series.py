@@ -1,11 +1,12 @@
 """Chooses between the compiled series, the one in NumPy, and propagators."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 import extremal as ex
-from extremal import Array
+from extremal import Array, kit
 from extremal.kit import EPSILON, Index
 from extremal.kit.pulses import Series, Stepper
 from extremal_plugins.pulses.loops import Loops
@@ -19,41 +20,57 @@ COMPILED_CALL = 30.0
 
 
 class CompiledSeries(Series):
-    """Falls back on the NumPy series wherever a kernel is not compiled."""
+    """Until it is compiled, the cheaper stepper in NumPy does its work."""
 
     def __init__(
         self, problem: ex.StateTransfer | ex.GatePulse, loops: Loops, goal: float | None
     ) -> None:
         self.dynamics = dynamics = problem.dynamics
         super().__init__(dynamics.H, dynamics.jumps, dynamics.is_open)
-        self.loops, each = loops, PRECISION * (goal or 0.0) / len(problem.times)
+        each = PRECISION * (goal or 0.0) / len(problem.times)
         self.truncations = max(each, EPSILON / 2), max(SLOPES * each, EPSILON / 2)
+        self._sweep = kit.Loop("pulses.series", self._build, loops.context)
 
     def choose(self, exponents: Array) -> Stepper:
         """This series, unless propagators are cheaper, as they are for a small, stiff system."""
         by_series, by_propagators = self.dynamics.work(exponents, COMPILED_CALL)
-        examples = self._pairs[0][0], self.patterns[0], exponents, np.empty((1, 1, 1), complex)
-        compiles = by_series < by_propagators and self.loops.compiled(forward, *examples)
-        return self if compiles else self.dynamics.stepper(exponents)
+        return self if by_series < by_propagators else self.dynamics.stepper(exponents)
+
+    def advance(self, exponents: Array, states: Complex) -> None:
+        self._sweep(exponents, states, None)
+
+    def pull_back(self, exponents: Array, states: Complex, costates: Complex) -> Array:
+        slopes = self._sweep(exponents, states, costates)
+        assert slopes is not None
+        return slopes
+
+    def _build(self, compiled: bool) -> Callable[[Array, Complex, Complex | None], Array | None]:
+        """Both sweeps as one function, so that they are timed and compiled together."""
+        series = super()
+        if compiled:
+            (G, back), P = self._pairs[0], self.patterns[0]
+            rows, X = np.empty((1, 1)), np.empty((1, 1, 1), complex)
+            self._ahead = kit.compiled(forward, G, P, rows, X, allocates=True)
+            self._back = kit.compiled(backward, G, back, P, RULES, rows, X, X, rows, allocates=True)
+
+        def sweep(exponents: Array, states: Complex, costates: Complex | None) -> Array | None:
+            stepper = series if compiled else self.dynamics.stepper(exponents)
+            if costates is not None:
+                return stepper.pull_back(exponents, states, costates)
+            stepper.advance(exponents, states)
+            return None
+
+        return sweep
 
     def _forward(self, member: int, exponents: Array, states: Complex) -> None:
-        arguments = self._pairs[member][0], self.patterns[member], exponents, states
-        if code := self.loops.compiled(forward, *arguments):
-            code(*arguments)
-        else:
-            super()._forward(member, exponents, states)
+        self._ahead(self._pairs[member][0], self.patterns[member], exponents, states)
 
     def _backward(
         self, member: int, exponents: Array, states: Complex, costates: Complex, slopes: Array
     ) -> None:
         (G, back), P = self._pairs[member], self.patterns[member]
         G = G._replace(truncation=back.truncation)
-        if code := self.loops.compiled(
-            backward, G, back, P, RULES, exponents, states, costates, slopes
-        ):
-            code(G, back, P, RULES, exponents, states, costates, slopes)
-        else:
-            super()._backward(member, exponents, states, costates, slopes)
+        self._back(G, back, P, RULES, exponents, states, costates, slopes)
 
     @cached_property
     def _pairs(self) -> list[tuple[Generator, Generator]]:

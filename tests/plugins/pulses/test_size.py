@@ -103,9 +103,7 @@ def test_the_default_takes_newtons_steps_only_where_they_are_worth_their_price()
 
 @pytest.mark.parametrize("solver", ["pronto", "krotov", "grape"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_numpy_loops_take_the_steps_of_the_compiled_ones(
-    random_problem, solver, seed
-):
+def test_the_numpy_loops_take_the_steps_of_the_compiled_ones(random_problem, solver, seed):
     with kit.silenced(ex.ConvergenceWarning):
         fast, plain = (
             ex.solve(random_problem(seed), solver, max_iter=6, compiled=c) for c in (True, False)

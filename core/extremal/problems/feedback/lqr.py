@@ -17,7 +17,7 @@ from extremal.basics.summary import Summarised
 from extremal.convex.sets import Box
 from extremal.errors import InputError
 from extremal.numerics.blas import one_blas_thread
-from extremal.numerics.linalg import length, norm
+from extremal.numerics.linalg import norm
 from extremal.problems.feedback import constants, reading, residual, verification
 from extremal.problems.feedback.closed_loop import ClosedLoop
 from extremal.problems.feedback.false_minima import escape, refutation
