@@ -6,12 +6,13 @@ Needs python-control. The result is compared with the rule of Ziegler and Nichol
 import math
 
 import control
+import matplotlib.pyplot as plt
 
 import extremal as ex
 from extremal.plots import step_responses
 
-s = control.tf("s")
-process = control.tf(*control.pade(2.0, 4)) / ((10 * s + 1) * (2 * s + 1))
+s = control.TransferFunction([1, 0], [1])
+process = control.TransferFunction(*control.pade(2.0, 4)) / ((10 * s + 1) * (2 * s + 1))
 
 # w is the load and the sensor's noise, z the output and the weighted control, and y = −output.
 effort, noise = 0.2, 0.2
@@ -29,4 +30,5 @@ print(f"gain margin {result.gain_margins[0, 0, 1]:.2f}, phase {result.phase_marg
 ultimate, _, crossover, _ = control.margin(process)
 period = 2 * math.pi / crossover
 rule = 0.6 * ultimate * (1 + 2 / (period * s) + period / 8 * s / (period / 80 * s + 1))
-step_responses(result, before=rule, outputs=0).figure.savefig("pid_with_delay.png")
+step_responses(result, before=rule, outputs=0)
+plt.savefig("pid_with_delay.png")

@@ -1,5 +1,7 @@
 """One PI controller for a tank whose gain and time constant change with its level."""
 
+import matplotlib.pyplot as plt
+
 import extremal as ex
 from extremal.plots import step_responses
 
@@ -17,4 +19,5 @@ result = ex.solve(problem)
 assert ex.verify(problem, result).ok
 print(result.x.parameters)
 print("H2 norms", result.norms.round(3), "phase margins", result.phase_margins.ravel().round())
-step_responses(result, outputs=0).figure.savefig("three_operating_points.png")
+step_responses(result, outputs=0)
+plt.savefig("three_operating_points.png")

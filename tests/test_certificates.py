@@ -54,4 +54,4 @@ def test_a_spoiled_riccati_solution_is_an_answer_only_if_it_verifies(rng, dt):
             result = problem.riccati_answer(*pair, tol=1e-8)
             accepted.append(result is not None)
             assert result is None or ex.verify(problem, result).ok, error
-    assert any(accepted) and not all(accepted)
+    assert set(accepted) == {True, False}

@@ -140,7 +140,7 @@ def test_a_problem_file_builds_what_python_would(tmp_path):
         ("times =", "time =", "did you mean 'times'"),
         ('points = "data.mat"', "", "HamiltonJacobi needs points"),
         ('points = "data.mat"', 'points = "gone.csv"', "gone.csv: No such file"),
-        ("[0, 1]]", "[0, -1]]", r"functions\[1\]: A must be positive definite"),
+        ("[0, 1]]", "[0, -1]]", r"functions\[1\]: A must be positive semidefinite"),
         ("1e-7", "1e-", "not valid TOML.*line"),
     ],
 )

@@ -73,7 +73,7 @@ def _faces(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array] | None:
         case ex.HalfSpace():
             normals, offsets = C.normal[None], np.array([C.offset])
         case ex.Simplex():
-            normals, offsets = np.ones((1, n)), np.ones(1)
+            normals, offsets = np.ones((1, n)), np.array([C.total])
         case ex.Box() | ex.Ball(p=np.inf):
             normals, offsets = axes, C.support(axes)
         case ex.Ball(p=1) if n <= SIGNS:
@@ -88,6 +88,8 @@ def _rays(C: ex.ConvexSet, metric: Metric, z: ex.Array) -> ex.Array | None:
     N, q, n = metric.function, metric.exponent, metric.n
     if q == 1 or n == 1 or (isinstance(N, ex.Norm) and N.p == 1):
         return np.vstack([np.eye(n), -np.eye(n)])[None]
+    if isinstance(C, ex.Ball) and not C.radius:
+        return np.eye(1, n)[None]
     if isinstance(C, ex.WulffShape) and q == 2:
         return C.normals(z)[0][:, None]
     if isinstance(C, ex.Ball | ex.Ellipsoid):

@@ -19,10 +19,8 @@ class Loops:
     def __init__(self, context: ex.Context) -> None:
         self.context = context
         self._loops: dict[object, object] = {}
-
-    def has(self, kernel: object) -> bool:
-        """Whether this run has compiled the kernel."""
-        return self._code.get(kernel) is not None
+        self.has_series = False
+        """Whether this run has the compiled series."""
 
     def run(
         self, kernel: Callable[P, T], twin: Callable[P, T], /, *arguments: P.args, **none: P.kwargs

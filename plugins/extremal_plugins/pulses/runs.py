@@ -14,7 +14,6 @@ from extremal.kit.pulses import Stepper, nearest
 from extremal_plugins.pulses.attempts import Attempts, Method, Point, Visit, until_settled
 from extremal_plugins.pulses.loops import Loops
 from extremal_plugins.pulses.series import CompiledSeries
-from extremal_plugins.pulses.sparse import forward
 from extremal_plugins.pulses.system import Problem
 
 MARGIN = 0.999
@@ -97,7 +96,7 @@ class PulseSolver:
 
 def _stepper(problem: Problem, loops: Loops) -> Callable[[Array], Stepper] | None:
     """The compiled series, if the run has used it. In NumPy the answer would cost many steps."""
-    return CompiledSeries(problem, loops, None).choose if loops.has(forward) else None
+    return CompiledSeries(problem, loops, None).choose if loops.has_series else None
 
 
 def _tapered(problem: Problem, pulse: Array, goal: float) -> Array:

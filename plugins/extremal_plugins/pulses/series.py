@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class CompiledSeries(Series):
     ) -> None:
         self.dynamics = dynamics = problem.dynamics
         super().__init__(dynamics.H, dynamics.jumps, dynamics.is_open)
-        each = PRECISION * (goal or 0.0) / len(problem.times)
+        self.loops, each = loops, PRECISION * (goal or 0.0) / len(problem.times)
         self.truncations = max(each, EPSILON / 2), max(SLOPES * each, EPSILON / 2)
         self._sweep = kit.Loop("pulses.series", self._build, loops.context)
 
@@ -46,12 +47,13 @@ class CompiledSeries(Series):
 
     def _build(self, compiled: bool) -> Callable[[Array, Complex, Complex | None], Array | None]:
         """Both sweeps as one function, so that they are timed and compiled together."""
-        series = super()
+        series = cast(Stepper, super())
         if compiled:
             (G, back), P = self._pairs[0], self.patterns[0]
             rows, X = np.empty((1, 1)), np.empty((1, 1, 1), complex)
             self._ahead = kit.compiled(forward, G, P, rows, X, allocates=True)
             self._back = kit.compiled(backward, G, back, P, RULES, rows, X, X, rows, allocates=True)
+            self.loops.has_series = True
 
         def sweep(exponents: Array, states: Complex, costates: Complex | None) -> Array | None:
             stepper = series if compiled else self.dynamics.stepper(exponents)

@@ -129,7 +129,7 @@ class _Options:
         return attrs.evolve(whole, history=run.history[1:])
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, field_transformer=checked)
 class NearestPoint(_Options):
     """Wolfe's method on the set of end states, on grids that are refined until the gap closes.
 

@@ -50,7 +50,7 @@ def unions(rng: np.random.Generator) -> dict[str, ex.ClosestPoint]:
         "many-sets": ex.ClosestPoint([ex.Ball(2, 0.1, point) for point in 0.8 * z], z),
         "intervals": ex.ClosestPoint([ex.Ball(2, 0.5, [-2]), ex.Ball(2, 1, [3])], z[-1:, :1]),
         "tiny-balls": ex.ClosestPoint([ex.Ball(2, 1e-6), ex.Ball(3, 2e-6, 3e-6)], 1e-6 * z),
-        "manhattan": ex.ClosestPoint([ex.Ball(2, 1, -1), ex.Box(1, 2)], z, norm=ex.Norm(1)),
+        "city-blocks": ex.ClosestPoint([ex.Ball(2, 1, -1), ex.Box(1, 2)], z, norm=ex.Norm(1)),
         "in-thirds": ex.ClosestPoint(ex.Box(-1, 0), z[7:], norm=ex.Gauge(ex.Ball(2, 3))),
         "signed": ex.ClosestPoint([ex.Ball(4, 1.5), ex.Box(5, 9)], z, signed=True),
         "signed-micrometres": ex.ClosestPoint(

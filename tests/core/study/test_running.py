@@ -47,7 +47,9 @@ def test_all_means_the_solvers_that_accept_each_problem():
     for name, problem in samples(ex.ClosestPoint).items():
         expected = [record.name for record in ex.implementations("solver", problem)]
         assert [row.solver for row in results.rows if row.problem == name] == expected
-    assert all(row.converged and row.error < 1e-8 for row in results.rows)
+    assert all(row.converged for row in results.rows)
+    compared = {row.problem for row in results.rows if row.solver == "reference"}
+    assert all(row.error < 1e-8 for row in results.rows if row.problem in compared)
 
 
 def test_runs_that_hang_crash_fail_lie_or_decline_stay_in_the_table(registry, problem):

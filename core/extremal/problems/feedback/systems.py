@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from importlib import import_module
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from extremal.basics.summary import Summarised
 from extremal.protocols import Array
 from extremal.registry.selection import require
+
+if TYPE_CHECKING:
+    from control import StateSpace
 
 Complex: TypeAlias = NDArray[np.complex128]
 
@@ -57,10 +59,12 @@ class System(Summarised):
             found[part] = self.C @ np.linalg.solve(shifted, self.B[None]) + self.D
         return found
 
-    def to_control(self) -> Any:
+    def to_control(self) -> StateSpace:
         """The same system as a `control.StateSpace`."""
         require("control", "to_control")
-        return import_module("control").ss(self.A, self.B, self.C, self.D, self.dt or 0)
+        from control import StateSpace
+
+        return StateSpace(self.A, self.B, self.C, self.D, self.dt or 0)
 
 
 @attrs.frozen(eq=False)

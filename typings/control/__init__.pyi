@@ -1,0 +1,6 @@
+from numpy.typing import ArrayLike
+
+class StateSpace:
+    def __init__(
+        self, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike, dt: float = ...
+    ) -> None: ...
