@@ -1,3 +1,4 @@
+# python-control ships no types. This is the little that an exported controller needs.
 from numpy.typing import ArrayLike
 
 class StateSpace:
