@@ -211,3 +211,16 @@ def test_the_plots_enclose_a_ring_of_orbits():
     paths = flowpipe(problem, sides=16, ax=second).collections[0].get_paths()
     radii = np.hypot(*np.vstack([path.vertices for path in paths]).T)
     assert (radii.min(), radii.max()) == pytest.approx((0.9, 1.1), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        ex.Zonotope(np.diag([1e6, 1e-6])),
+        ex.Product([ex.Ball(radius=1e6), ex.Ball(radius=1e-6)], [1, 1]),
+        ex.Polyhedron(np.vstack([np.eye(2), -np.eye(2)]), [1e6, 1e-6] * 2),
+    ],
+)
+def test_a_witness_takes_the_corner_of_a_set_in_mixed_units(box):
+    result = solved(ex.OutputBounds(np.zeros((2, 2)), np.eye(2), box, box, [1e-6, 1e6], 1))
+    assert result.value == pytest.approx([4])

@@ -57,11 +57,21 @@ class Hull:
             return v
         if isinstance(self._set, ex.Box):  # Each coordinate by itself, whatever its unit.
             return self._project(self.center + 2 * np.where(v > 0, self.extent, -self.extent))
-        step = self.radius.max() * np.nan_to_num(kit.relative(v, kit.norm(v)[:, None]))
+        if isinstance(self._set, ex.Zonotope):
+            G = self._set.generators
+            return np.asarray(self._set.center + np.sign(v @ G) @ G.T)
+        if isinstance(self._set, ex.Polyhedron) and (corners := self._set.vertices) is not None:
+            return np.asarray(corners[np.argmax(v @ corners.T, axis=1)])
+        # The blocks of a product are projected apart, so each takes a step of its own size.
+        ends = np.cumsum(self._set.blocks.sizes)[:-1] if isinstance(self._set, ex.Product) else []
+        blocks = zip(np.split(v, ends, axis=1), np.split(self.radius, ends), strict=True)
+        step = np.hstack(
+            [r.max() * np.nan_to_num(kit.relative(w, kit.norm(w)[:, None])) for w, r in blocks]
+        )
         best = np.repeat(self._project(self.center[None]), len(v), axis=0)
         for far in FAR:
             point = self._project(best + far * step)
-            better = self._set.contains(point) & (np.sum(step * (point - best), axis=1) > 0)
+            better = self._set.contains(point) & (np.sum(v * (point - best), axis=1) > 0)
             best[better] = point[better]
         return best
 
