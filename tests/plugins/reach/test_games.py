@@ -101,3 +101,21 @@ def test_the_plot_colours_the_winners():
     problem = ex.Reach(0 * CART, np.eye(2), UNIT, UNIT, [0, 0], 1, E=np.eye(2), disturbances=GUSTS)
     ax = outcomes(problem, limits=(-2, 2), resolution=9, ax=Figure().subplots())
     assert np.count_nonzero(ax.collections[0].get_array() == 0) == 7 * 7
+
+
+@pytest.mark.parametrize(
+    ("shape", "gusts"),
+    [
+        (np.eye(2), ex.Ball(np.inf, 0.5)),
+        (np.array([[1, 0.8], [0, 0.5]]), None),
+        (np.array([[1, 0.8, 0], [0, 0.5, 1], [0.7, 0, 1]]), None),
+    ],
+)
+def test_sets_of_one_shape_leave_no_start_unknown(shape, gusts):
+    # The winners are ½Z + Z − ½Z = Z.
+    eye, half = np.eye(len(shape)), ex.Zonotope(shape / 2)
+    starts = np.outer([0.97, -0.97, 1.03], shape.sum(axis=1))
+    game = ex.Reach(
+        0 * eye, eye, ex.Zonotope(shape), half, starts, 1, E=eye, disturbances=gusts or half
+    )
+    assert solved(game, compiled=False).outcome.tolist() == ["wins", "wins", "loses"]

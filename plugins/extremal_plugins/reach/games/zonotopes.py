@@ -30,10 +30,12 @@ def _circle(count: int) -> ex.Array:
 
 
 def around(C: ex.ConvexSet, n: int) -> Zonotope:
-    """The box around a bounded set; for a round one in the plane, a polygon."""
+    """The box around a bounded set; for a round one in the plane, a polygon. A zonotope is kept."""
+    if isinstance(C, ex.Zonotope) and C.generators.shape[1] <= max(n, OUTER_SIDES):
+        return Zonotope(C.center, C.generators.T)
     low, high = box_of(C, n)
     center, half = low / 2 + high / 2, high / 2 - low / 2
-    if n != 2 or isinstance(C, ex.Box) or not half.all():
+    if n != 2 or isinstance(C, ex.Box) or not half.all() or _fills(C, center, half):
         return Zonotope(center, np.diag(half)[half > 0])
     sides = np.diff(_circle(OUTER_SIDES), axis=0) / 2 * half
     normals = np.vstack([sides, -sides])[:, ::-1] * [1, -1]
@@ -41,9 +43,16 @@ def around(C: ex.ConvexSet, n: int) -> Zonotope:
     return Zonotope(center, sides * needed.max())
 
 
+def _fills(C: ex.ConvexSet, center: ex.Array, half: ex.Array) -> bool:
+    """Whether a set in the plane holds the corners of this box."""
+    return bool(np.all(C.contains(center + half * np.array(list(product((1, -1), repeat=2))))))
+
+
 def inside(C: ex.ConvexSet, far: ex.Array, project: ex.Projection) -> Zonotope:
     """A large zonotope in a set. Coordinates beyond ±`far` are of no interest."""
     n = len(far)
+    if isinstance(C, ex.Zonotope) and C.generators.shape[1] <= max(n, INNER_SIDES):
+        return Zonotope(C.center, C.generators.T)
     if isinstance(C, ex.HalfSpace):
         axes, size = np.linalg.svd(C.normal[None])[2], 2 * kit.norm(far)
         normal = C.normal / kit.norm(C.normal)
