@@ -63,7 +63,8 @@ class Hull:
         if isinstance(self._set, ex.Polyhedron) and (corners := self._set.vertices) is not None:
             return np.asarray(corners[np.argmax(v @ corners.T, axis=1)])
         # The blocks of a product are projected apart, so each takes a step of its own size.
-        ends = np.cumsum(self._set.blocks.sizes)[:-1] if isinstance(self._set, ex.Product) else []
+        sizes = self._set.blocks.sizes if isinstance(self._set, ex.Product) else (v.shape[1],)
+        ends = np.cumsum(sizes)[:-1]
         blocks = zip(np.split(v, ends, axis=1), np.split(self.radius, ends), strict=True)
         step = np.hstack(
             [r.max() * np.nan_to_num(kit.relative(w, kit.norm(w)[:, None])) for w, r in blocks]
