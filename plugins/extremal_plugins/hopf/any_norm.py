@@ -113,7 +113,7 @@ class AnyNorm:
         (steps, rays), deepest = np.zeros((2, *z.shape)), np.full(len(z), -1.0)
         for C, own in zip(sets, map(np.flatnonzero, held[:, rows]), strict=True):
             if len(own) and (way := depths.way_out(C, metric, prox, z[own])) is not None:
-                depth = metric.function.value(-way[0])
+                depth = way[2]
                 more = depth > deepest[own]
                 deepest[own[more]] = depth[more]
                 steps[own[more]], rays[own[more]] = way[0][more], way[1][more]

@@ -21,8 +21,16 @@ SAMPLES, ZOOMS = 33, 8
 
 def steepest(metric: Metric, prox: ex.Prox, v: ex.Array) -> ex.Array:
     """For each row, the step of the least length N(−step) that has ⟨v, step⟩ = 1."""
-    beyond = -v / metric.dual(-v)[:, None] * (1 + NUDGE)
-    step = -(beyond if metric.exponent == 2 else prox(beyond, np.ones((len(v), 1))))
+    N = metric.function
+    if isinstance(N, ex.Norm):  # Hölder's equality. A nudge would depend on the units.
+        weights = 1.0 if N.weights is None else N.weights
+        sizes = np.abs(v / weights) / kit.norm(v / weights, np.inf)[:, None]
+        step = np.sign(v) * sizes ** (np.inf if N.p == 1 else 1 / (N.p - 1)) / weights
+    elif isinstance(N, ex.QuadraticNorm):
+        step = np.linalg.solve(N.A, v.T).T
+    else:
+        beyond = -v / metric.dual(-v)[:, None] * (1 + NUDGE)
+        step = -prox(beyond, np.ones((len(v), 1)))
     return np.asarray(step / np.vecdot(v, step)[:, None])
 
 
@@ -46,19 +54,22 @@ def shortest(metric: Metric, steps: ex.Array) -> ex.Array:
 
 def way_out(
     C: ex.ConvexSet, metric: Metric, prox: ex.Prox, z: ex.Array
-) -> tuple[ex.Array, ex.Array] | None:
-    """The steps to the boundary, and directions that leave there; None without a formula."""
+) -> tuple[ex.Array, ex.Array, ex.Array] | None:
+    """Steps to the boundary, directions that leave there, and depths; None without a formula."""
     if (faces := _faces(C, metric.n)) is not None:
         normals, offsets = faces
+        if not len(offsets):
+            raise ex.InputError("a signed distance needs sets with a boundary; one is all of space")
         slack = np.maximum(offsets - z @ normals.T, 0.0)
-        face = np.argmin(slack / metric.dual(-normals), axis=1)
+        each = slack / metric.dual(-normals)
+        face = np.argmin(each, axis=1)
         rays = steepest(metric, prox, normals)[face]
-        return rays * slack[np.arange(len(z)), face, None], rays
+        return rays * slack[np.arange(len(z)), face, None], rays, each.min(axis=1)
     rays = _rays(C, metric, z)
     if rays is None:
         return None
     steps = shortest(metric, exits(C, z, rays))
-    return steps, steps
+    return steps, steps, metric.function.value(-steps)
 
 
 def _signs(n: int) -> ex.Array:
@@ -74,7 +85,9 @@ def _faces(C: ex.ConvexSet, n: int) -> tuple[ex.Array, ex.Array] | None:
             normals, offsets = C.normal[None], np.array([C.offset])
         case ex.Simplex():
             normals, offsets = np.ones((1, n)), np.array([C.total])
-        case ex.Box() | ex.Ball(p=np.inf):
+        case ex.Intersection() if C.polyhedron is not None:
+            normals, offsets = C.polyhedron.A, C.polyhedron.b
+        case ex.Box() | ex.Ball(p=np.inf) | ex.Ball(radius=0):
             normals, offsets = axes, C.support(axes)
         case ex.Ball(p=1) if n <= SIGNS:
             offsets = C.support(normals := _signs(n))
@@ -88,8 +101,6 @@ def _rays(C: ex.ConvexSet, metric: Metric, z: ex.Array) -> ex.Array | None:
     N, q, n = metric.function, metric.exponent, metric.n
     if q == 1 or n == 1 or (isinstance(N, ex.Norm) and N.p == 1):
         return np.vstack([np.eye(n), -np.eye(n)])[None]
-    if isinstance(C, ex.Ball) and not C.radius:
-        return np.eye(1, n)[None]
     if isinstance(C, ex.WulffShape) and q == 2:
         return C.normals(z)[0][:, None]
     if isinstance(C, ex.Ball | ex.Ellipsoid):

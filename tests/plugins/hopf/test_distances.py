@@ -124,3 +124,32 @@ def test_the_gauge_of_a_box_is_a_hamiltonian_like_the_support_of_its_polar(rng):
 def test_bad_input_is_named(build, message):
     with pytest.raises(ex.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("p", [1, 2, 3, np.inf])
+def test_a_depth_in_a_weighted_norm_does_not_depend_on_the_units(p):
+    units = np.array([1e-3, 1e3])
+    norm = ex.Norm(p, weights=units)
+    problem = ex.ClosestPoint(ex.HalfSpace(units, 1), [[0, 0]], norm=norm, signed=True)
+    result = ex.solve(problem)
+    assert result.value == pytest.approx([-(2 ** (1 / p - 1))])
+    assert ex.verify(problem, result).ok
+
+
+@pytest.mark.parametrize(
+    ("convex_set", "point", "depth"),
+    [
+        (ex.Simplex(0.5), [0.25, 0.25], 0),
+        (ex.Ball(radius=0, center=[1, 2]), [1, 2], 0),
+        (ex.Intersection([ex.Box(-1, 1), ex.HalfSpace([1, 1, 1], 1)]), [0.1] * 3, 0.7 / 3**0.5),
+    ],
+)
+def test_flat_sets_and_intersections_have_their_depth(convex_set, point, depth):
+    norm = ex.QuadraticNorm(np.eye(len(point)))
+    result = ex.solve(ex.ClosestPoint(convex_set, [point], norm=norm, signed=True))
+    assert result.value == pytest.approx([-depth], abs=1e-9)
+
+
+def test_all_of_space_has_no_signed_distance():
+    with pytest.raises(ex.InputError, match="boundary"):
+        ex.solve(ex.ClosestPoint(ex.Box(-np.inf, np.inf), [[4, 5]], signed=True))
