@@ -119,7 +119,10 @@ class Riccati:
                 results.append(result)
                 if result.status not in (ex.Status.STALLED, ex.Status.UNSTABLE):
                     return result
-        return min(results, key=lambda result: result.certificate)
+                if context.halted:  # The next start may be the pencil, which cannot be stopped.
+                    break
+        best = min(results, key=lambda result: result.certificate)
+        return attrs.evolve(best, status=context.halted or best.status)
 
     def _attempts(self, problem: ex.LQR, context: ex.Context) -> Iterator[ex.LQRResult]:
         first = _unbalanced(problem) if problem.is_state_feedback else None

@@ -122,3 +122,18 @@ def test_memory_is_a_few_dozen_matrices(outputs, plants, rng):
     finally:
         tracemalloc.stop()
     assert peak < 80 * 8 * n * n
+
+
+def test_what_is_computed_on_first_use_ignores_changes_to_the_gain():
+    problem = ex.LQR([[0, 1], [2, 0]], [0, 1], 1, 1)
+    kept, changed = ex.solve(problem), ex.solve(problem)
+    np.negative(changed.K, out=changed.K)
+    for name in ("poles", "margin", "gradient_norm", "X"):
+        assert getattr(changed, name) == pytest.approx(getattr(kept, name))
+
+
+def test_no_further_start_is_tried_after_the_time_limit(monkeypatch):
+    problem = ex.LQR([[0, 1], [2, 0]], [0, 1], 0, 1)  # Doubling fails: Q does not see the mode.
+    monkeypatch.setattr("scipy.linalg.solve_continuous_are", lambda *_, **__: pytest.fail("ran"))
+    with pytest.warns(ex.ConvergenceWarning):
+        assert ex.solve(problem, time_limit=1e-9).status is ex.Status.TIME_LIMIT

@@ -32,6 +32,11 @@ class LQRResult(Result[Array, float]):
     _poles: NDArray[np.complex128] | None = attrs.field(alias="poles", repr=False)
     _margin: float | None = attrs.field(alias="margin", repr=False)
     problem: LQR = attrs.field(repr=False)
+    _gain: Array = attrs.field(init=False, repr=False)
+    """What they are computed from: the caller may change `x` in place before reading them."""
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "_gain", np.array(self.x))
 
     @cached_property
     def gradient_norm(self) -> float:
@@ -39,17 +44,21 @@ class LQRResult(Result[Array, float]):
         if self._gradient_norm is not None:
             return self._gradient_norm
         with self.problem.workspace(), np.errstate(all="ignore"):
-            return length(self.problem.closed_loop(self.x).gradient * self.problem.pattern)
+            return length(self.problem.closed_loop(self._gain).gradient * self.problem.pattern)
 
     @cached_property
     def poles(self) -> NDArray[np.complex128]:
         """The eigenvalues of A − BKC, the least stable first."""
-        return self.problem.closed_loop(self.x).poles.copy() if self._poles is None else self._poles
+        return (
+            self.problem.closed_loop(self._gain).poles.copy()
+            if self._poles is None
+            else self._poles
+        )
 
     @cached_property
     def margin(self) -> float:
         """−max Re λ, or in discrete time 1 − max |λ|. It is positive for a stabilising gain."""
-        return self.problem.closed_loop(self.x).margin if self._margin is None else self._margin
+        return self.problem.closed_loop(self._gain).margin if self._margin is None else self._margin
 
     @property
     def K(self) -> Array:
@@ -64,7 +73,7 @@ class LQRResult(Result[Array, float]):
     @cached_property
     def X(self) -> Array:
         """The cost from a state x is xᵀXx. For optimal state feedback, the Riccati solution."""
-        loop, units = self.problem.closed_loop(self.x), self.problem.plant.units
+        loop, units = self.problem.closed_loop(self._gain), self.problem.plant.units
         if not math.isfinite(loop.value):
             return np.full(loop.A.shape, math.nan)
         with self.problem.workspace(), np.errstate(all="ignore"):
