@@ -133,6 +133,7 @@ class Judge:
     """While the certificate is far from the tolerance, it is measured this seldom."""
     count: int = 0
     lowest: float = math.inf
+    previous: float = math.inf
     best_certificate: float = math.inf
     last_progress: int = 0
     refusals: int = 0
@@ -145,8 +146,11 @@ class Judge:
         self.count += 1
         certificate, status = self._certificate(point), None
         slack = ROUNDING * abs(point.value)
-        if point.value < self.lowest - slack or certificate < self.best_certificate:
+        # A wrong gradient can shrink all the way uphill. Noise in the values goes both ways.
+        flatter = certificate < self.best_certificate and point.value <= self.previous + slack
+        if point.value < self.lowest - slack or flatter:
             self.last_progress = self.count
+        self.previous = point.value
         self.best_certificate = min(self.best_certificate, certificate)
         self.lowest = min(self.lowest, point.value)
         if certificate <= self.search.tol:

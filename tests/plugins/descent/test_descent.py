@@ -320,3 +320,9 @@ def test_a_saddle_inside_a_domain_is_no_minimum(domain):
 def test_a_fall_outside_the_domain_does_not_count():
     problem = ex.Smooth(lambda x: x[0] ** 3, lambda x: 3 * x**2, 0, domain=ex.Box(0, 1))
     assert ex.solve(problem).converged
+
+
+def test_a_wrong_gradient_that_shrinks_uphill_stalls():
+    problem = ex.Smooth(lambda x: (x - 1) @ (x - 1), lambda x: 2 * (x - 2), np.zeros(3))
+    with pytest.warns(ex.ConvergenceWarning):
+        assert ex.solve(problem, max_iter=300).status is ex.Status.STALLED
