@@ -11,6 +11,8 @@ a = np.kron(np.diag(np.sqrt(np.arange(1, levels)), 1), np.eye(2))
 q = np.kron(np.eye(levels), [[0, 1], [0, 0]])
 shift, kerr = 2 * np.pi * -2.194e-3, 2 * np.pi * -3.7e-6
 line = np.exp(-2 * np.pi * 0.1 * times[:12])
+# The line rings on after the generator stops, so the pulse must end that much before the last time.
+height = np.where(times[1:] <= times[-len(line)], np.inf, 0)
 
 problem = ex.StateTransfer(
     drift=shift * a.T @ a @ q.T @ q + kerr / 2 * a.T @ a.T @ a @ a,
@@ -18,6 +20,7 @@ problem = ex.StateTransfer(
     initial=np.kron(np.eye(levels)[0], [1, 0]),
     target=np.kron(np.eye(levels)[4], [1, 0]),
     times=times,
+    bounds=height,
     zero_ends=True,
     filter=line / line.sum(),
 )
