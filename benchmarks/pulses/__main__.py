@@ -81,7 +81,9 @@ def jobs() -> None:
         )
     shortest = report("Rydberg CZ", ex.ShortestPulse(tasks.rydberg(), 1e-6)).value
     print(f"  lasts {shortest:.4f}, which is {shortest / 7.612 - 1:+.2%} from the published 7.612")
-    cavity = tasks.cavity(zero_ends=True, filter=tasks.low_pass(0.1, 2))
+    line = tasks.low_pass(0.1, 2)
+    quiet = np.where(np.arange(250) < 251 - len(line), np.inf, 0)  # While the line rings out.
+    cavity = tasks.cavity(zero_ends=True, filter=line, bounds=quiet)
     report("Fock state behind 100 MHz", cavity, infidelity=1e-4)
 
 

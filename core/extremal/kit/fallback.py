@@ -16,6 +16,9 @@ T = TypeVar("T")
 WAIT = 8.0
 """The seconds that compiling a loop takes, unless its author knows better."""
 
+MARGIN = 3
+"""A busy machine may take so many times as long, and a run that gave up would have nothing."""
+
 _spent: defaultdict[str, float] = defaultdict(float)
 """For each loop, the seconds for which this process has run it as NumPy."""
 
@@ -82,7 +85,8 @@ class Loop(Generic[P, T]):
             _spent[self._name] += elapsed
 
     def _pays(self, ahead: float) -> bool:
-        return _spent[self._name] + ahead >= self._wait and self._context.remaining > self._wait
+        has_time = self._context.remaining > MARGIN * self._wait
+        return has_time and _spent[self._name] + ahead >= self._wait
 
     def _compile(self) -> None:
         self._open = False

@@ -9,6 +9,7 @@ than n, and Woodbury's identity leaves three full products in a step.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
@@ -85,9 +86,18 @@ def _cayley(A: ex.Array, L: ex.Array, Q: ex.Array) -> tuple[ex.Array, ex.Array, 
 
 
 def doubling(
-    A: ex.Array, B: ex.Array, Q: ex.Array, R: ex.Array, N: ex.Array, discrete: bool
+    A: ex.Array,
+    B: ex.Array,
+    Q: ex.Array,
+    R: ex.Array,
+    N: ex.Array,
+    discrete: bool,
+    halted: Callable[[], object] = bool,
 ) -> ex.Array:
-    """The stabilising Riccati solution, if Q sees every unstable mode. It may raise LinAlgError."""
+    """The stabilising Riccati solution, if Q sees every unstable mode. It may raise LinAlgError.
+
+    Once `halted`, it gives the solution for the horizon that it has reached.
+    """
     root = _inverse_root(R)
     L, H = B @ root, Q
     if N.any():
@@ -95,14 +105,16 @@ def doubling(
         A, H = A - L @ cross.T, Q - cross @ cross.T
     if not discrete:
         A, L, H = _cayley(A, L, H)
-    H = (_with_full_gain if len(A) <= SMALL else _with_thin_gain)(A, L, H)
+    H = _with_full_gain(A, L, H) if len(A) <= SMALL else _with_thin_gain(A, L, H, halted)
     return (H + H.T) / 2
 
 
-def _with_thin_gain(A: ex.Array, L: ex.Array, H: ex.Array) -> ex.Array:
+def _with_thin_gain(
+    A: ex.Array, L: ex.Array, H: ex.Array, halted: Callable[[], object]
+) -> ex.Array:
     for _ in range(STEPS):
         H = (H + H.T) / 2
-        if not NEGLIGIBLE < _size(A) < math.inf:
+        if halted() or not NEGLIGIBLE < _size(A) < math.inf:
             break
         reduced, damped = _eliminated(A, L, H)
         earlier, A, H = A, A @ reduced, H + A.T @ (H @ reduced)

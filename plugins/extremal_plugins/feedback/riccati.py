@@ -125,7 +125,9 @@ class Riccati:
         return attrs.evolve(best, status=context.halted or best.status)
 
     def _attempts(self, problem: ex.LQR, context: ex.Context) -> Iterator[ex.LQRResult]:
-        first = _unbalanced(problem) if problem.is_state_feedback else None
+        first = _unbalanced(problem, context) if problem.is_state_feedback else None
+        if first and context.halted:
+            yield problem.answer(np.nan_to_num(first[0]), tol=self.tol, otherwise=context.halted)
         proof = partial(problem.riccati_answer, tol=self.tol)
         if first and (result := proof(*first) or proof(*(first := _refined(problem, *first)))):
             context.count(2)
@@ -145,10 +147,10 @@ class Riccati:
             yield attrs.evolve(result, iterations=run.iterations, history=run.history)
 
 
-def _unbalanced(p: ex.LQR) -> tuple[ex.Array, ex.Array] | None:
+def _unbalanced(p: ex.LQR, context: ex.Context) -> tuple[ex.Array, ex.Array] | None:
     """K and X in the user's units. On most plants they prove themselves, without a Schur form."""
     try:
-        X = doubling(p.A, p.B, p.Q, p.R, p.N, bool(p.dt))
+        X = doubling(p.A, p.B, p.Q, p.R, p.N, bool(p.dt), lambda: context.halted)
         return _against(p, X, bool(p.dt)), X
     except (np.linalg.LinAlgError, ValueError):
         return None

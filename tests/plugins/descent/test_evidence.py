@@ -30,3 +30,12 @@ def test_a_variable_in_a_far_larger_unit_is_not_overlooked(solver):
     )
     result = ex.solve(problem, solver, max_iter=300)
     assert result.value < 1e-6 or not (result.converged or ex.verify(problem, result).ok)
+
+
+@pytest.mark.parametrize("solver", ["hybrid", "newton", "quasi-newton"])
+@pytest.mark.parametrize("power", [4, 6])
+def test_a_flat_minimum_converges_no_sooner_than_it_verifies(power, solver):
+    problem = ex.Smooth(
+        lambda x: np.sum((x - 2) ** power), lambda x: power * (x - 2) ** (power - 1), np.arange(5)
+    )
+    assert ex.verify(problem, ex.solve(problem, solver)).ok

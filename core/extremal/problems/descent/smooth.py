@@ -179,6 +179,8 @@ class Smooth(Summarised):
             if touches and not isinstance(domain, Box):
                 return certificate, ""
         certificate = max(certificate, near.distance(free))
+        if certificate <= tol and domain is None:
+            certificate = max(certificate, near.overshoot(free, tol))
         return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
 
     def _flaw(self, near: Neighbourhood, free: Array, tol: float) -> str:

@@ -37,6 +37,9 @@ NOTICEABLE = 1e-11
 GROWTH = 5
 """How much further a value must fall over ten times the distance. Noise does not grow."""
 
+BEYOND = 10
+"""The tolerances within which the slope must turn. For x¹⁰, Newton's step is a ninth of the way."""
+
 SUBSPACE = 20
 RETREATS = 12
 
@@ -86,6 +89,19 @@ class Neighbourhood:
         if not curved.any():
             return math.inf
         return max(float(np.abs(step).max()), self._slide(sizes, step, vectors[curved]))
+
+    def overshoot(self, free: Array, tol: float) -> float:
+        """Some tolerances, if value and slope still fall that far down the gradient; or else 0.
+
+        At a minimum as flat as that of x⁴, a `PROBE` spans it and so overrates the curvature.
+        """
+        sizes = self._sizes()
+        if not (steepest := float(np.abs(pull := free * sizes * self.g).max())):
+            return 0.0
+        reach = tol * max(BEYOND, 2 * math.sqrt(self.x.size))
+        step = -reach * sizes * pull / steepest
+        lower = self.objective(self.x + step) < self.value - NOTICEABLE * abs(self.value)
+        return reach if lower and self.gradient(self.x + step) @ step < 0 else 0.0
 
     def is_saddle(self, free: Array) -> bool:
         """Whether the value is seen to fall along negative curvature, where `free` is 1."""
