@@ -99,3 +99,14 @@ def test_a_back_end_that_ignores_the_halt_is_left_behind():
 
     assert watched(stubborn, context) is None
     release.set()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_rounding_in_hermitian_data_does_not_constrain_the_integers(count, rng):
+    Q = np.linalg.qr(rng.normal(size=(5, 3, 6)).view(complex)).Q
+    H, z = Q * rng.normal(size=(5, 1, 3)) @ Q.conj().mT, cp.Variable(5, boolean=True)
+    M = sum((2 * z[k] - 1) * H[k] for k in range(5))
+    largest = cp.lambda_max(M) if count == 1 else cp.lambda_sum_largest(M, count)
+    signs = list(itertools.product((-1, 1), repeat=5))
+    best = np.linalg.eigvalsh(np.tensordot(signs, H, 1))[:, -count:].sum(axis=1).min()
+    assert solved(cp.Problem(cp.Minimize(largest))).value == pytest.approx(best, abs=1e-6)

@@ -26,6 +26,13 @@ ROUNDED = ("PowerApprox", "PnormApprox", "GeoMeanApprox")
 SPELLINGS = dict(
     zip((*ROUNDED, "QuadForm"), ("power", "pnorm", "geo_mean", "quad_form"), strict=True)
 )
+HERMITIAN = {
+    "lambda_max": (0,),
+    "lambda_sum_largest": (0,),
+    "MatrixFrac": (1,),
+    "OpRelEntrConeQuad": (0, 1, 2),
+}
+"""The arguments that get equations to make them Hermitian, unless they are known to be."""
 
 
 def unrounded(node: Node, args: list[Node]) -> Node | None:
@@ -57,6 +64,8 @@ def as_written(problem: cp.Problem, fits: Sequence[Approximant]) -> tuple[cp.Pro
         if id(node) not in known:
             args = node.args if not _inner(node) else []
             new = [rewritten(each) for each in args]
+            for k in HERMITIAN.get(type(node).__name__, ()):
+                new[k] = entropies.symmetrized(new[k])
             for part in _inner(node):
                 _refuse_approximations(part, type(node).__name__)
             if entropies.is_entropy(node):

@@ -109,21 +109,38 @@ def lifted(node: Node, args: list[Node], fit: Approximant) -> tuple[Node, list[c
     return entropy, blocks
 
 
+def _sample(M: Node, rng: np.random.Generator) -> Array:
+    """The value of M at random values of its variables."""
+
+    def drawn(v: cp.Variable) -> cp.Constant:
+        z = rng.normal(size=v.shape) + (1j * rng.normal(size=v.shape) if v.is_complex() else 0)
+        return cp.Constant(z + z.conj().T if v.ndim == 2 and v.is_hermitian() else z)
+
+    return dense(M.tree_copy({id(v): drawn(v) for v in M.variables()}).value)
+
+
+def symmetrized(M: Node) -> Node:
+    """The Hermitian part of M if the two differ only by rounding, and else M.
+
+    The equations M = M* would consist of that rounding, which scaling makes into real constraints.
+    """
+    if M.ndim != 2 or M.is_constant() or M.is_symmetric():
+        return M
+    value = _sample(M, np.random.default_rng(0))
+    if not np.abs(value - value.conj().T).max() <= len(value) * ZERO * np.abs(value).max():
+        return M
+    return (cp.symmetric_wrap if M.is_real() else cp.hermitian_wrap)((M + M.H) / 2)
+
+
 def _range(M: Node) -> Array | None:
     """Orthonormal columns that span the range of all values of M, unless that is everything.
 
     A matrix that is always singular leaves its block no interior, where solvers lose digits.
     """
     rng, n = np.random.default_rng(0), M.shape[0]
-
-    def drawn(v: cp.Variable) -> cp.Constant:
-        z = rng.normal(size=v.shape) + (1j * rng.normal(size=v.shape) if v.is_complex() else 0)
-        return cp.Constant(z + z.conj().T if v.ndim == 2 and v.is_hermitian() else z)
-
     samples = np.empty((n, 0))
     for _ in range(n):
-        value = dense(M.tree_copy({id(v): drawn(v) for v in M.variables()}).value)
-        samples = np.hstack([samples, value])
+        samples = np.hstack([samples, _sample(M, rng)])
         sizes = np.linalg.norm(samples, axis=1, keepdims=True)
         U, singular, _ = np.linalg.svd(samples / np.where(sizes > 0, sizes, 1), full_matrices=False)
         if (rank := int(np.sum(singular > n * ZERO * singular[0]))) == n:
