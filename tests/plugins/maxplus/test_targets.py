@@ -125,6 +125,14 @@ def test_a_gate_out_of_reach_is_not_refined(generators, target):
         start(generators, 1).synthesize(target, refine=True)
 
 
+def test_generators_that_are_much_alike_reach_a_gate_by_many_steps():
+    H, U = np.array([Z, Z + 0.05 * X]), expm(-X @ Z)
+    found = start(H, 1).synthesize(U, refine=True)
+    assert np.linalg.norm(built(H, found.controls, found.durations) - U) < 1e-10
+    # The pole must move by 2, and a step moves it by at most twice the angle between the axes.
+    assert len(found.controls) >= 2 / (2 * np.arctan(0.05))
+
+
 def test_one_piece_for_each_point_attains_the_best_of_all_laws(rng):
     system, points = switched(4, 3, 0, 1), rng.normal(size=(3, 4))
     data = system.A, system.D, system.Sigma, 0.3, 7

@@ -8,6 +8,7 @@ Pontryagin's condition |⟨Λ, P*HP⟩| ≤ price fails.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,6 +21,8 @@ STARTS = 8
 """How many random words are tried, at least."""
 LENGTH = 4
 """The steps of a random word, for each dimension of the unitary group."""
+STRETCHES, LONGEST = (1, 4, 16), 256
+"""If no word reaches the gate, they get longer, as they must for generators that are much alike."""
 ROUGH, FINE = (1.0, 0.2, 0.04), (1e-2, 2e-3, 4e-4)
 """The smoothing of |angle| while words compete, and for the winner."""
 SHARP = 1e-9
@@ -56,8 +59,10 @@ def _phases(target: Array, guess: Word) -> list[Array]:
 
 
 def _cheapest(guess: Word, targets: list[Array]) -> Word:
-    nearest, rivals, finished = np.inf, [], []
-    for start, target in _starts(guess, targets):
+    nearest, rivals, finished = np.inf, list[Word](), list[Word]()
+    most = max(LONGEST // (LENGTH * targets[0].size), 1)
+    stretches = takewhile(lambda k: k <= most and not (rivals or finished), STRETCHES)
+    for start, target in (pair for k in stretches for pair in _starts(guess, targets, k)):
         word, error = land(start, target, np.ones(len(start.angles)), 100)
         nearest = min(nearest, error)
         if error > (NEAR if start is not guess else EXACT):
@@ -80,10 +85,10 @@ def _cheapest(guess: Word, targets: list[Array]) -> Word:
     return _extended(min(finished, key=lambda word: word.cost() * (1 + SHARP * len(word.angles))))
 
 
-def _starts(guess: Word, targets: list[Array]) -> Iterator[tuple[Word, Array]]:
+def _starts(guess: Word, targets: list[Array], stretch: int) -> Iterator[tuple[Word, Array]]:
     """The guess; the guess with room for more steps; and random words, for each phase in turn."""
     rng, count = np.random.default_rng(0), len(guess.rotations.H)
-    cycles = -(-LENGTH * targets[0].size // count)
+    cycles = -(-stretch * LENGTH * targets[0].size // count)
     letters = np.tile(np.arange(count), cycles)
     yield guess, targets[0]
     places = np.repeat(np.linspace(0, len(guess.angles), cycles).round().astype(np.intp), count)
