@@ -110,3 +110,10 @@ def test_rounding_in_hermitian_data_does_not_constrain_the_integers(count, rng):
     signs = list(itertools.product((-1, 1), repeat=5))
     best = np.linalg.eigvalsh(np.tensordot(signs, H, 1))[:, -count:].sum(axis=1).min()
     assert solved(cp.Problem(cp.Minimize(largest))).value == pytest.approx(best, abs=1e-6)
+
+
+def test_rounding_in_a_demand_for_symmetry_does_not_constrain_the_integers(rng):
+    Q = np.linalg.qr(rng.normal(size=(5, 3, 3))).Q
+    H, z = Q * rng.normal(size=(5, 1, 3)) @ Q.mT, cp.Variable(5, boolean=True)
+    M = sum(z[k] * H[k] for k in range(5))
+    assert solved(cp.Problem(cp.Maximize(cp.sum(z)), [M == M.T])).value == pytest.approx(5)

@@ -121,7 +121,7 @@ def test_one_rotation_is_refined_to_one_step_in_any_units(unit):
 
 @pytest.mark.parametrize(("generators", "target"), [([X, Z], X), ([X], 1j * Z)])
 def test_a_gate_out_of_reach_is_not_refined(generators, target):
-    with pytest.raises(ex.InputError, match="target is out of the generators' reach"):
+    with pytest.raises(ex.InputError, match="target seems out of the generators' reach"):
         start(generators, 1).synthesize(target, refine=True)
 
 

@@ -66,6 +66,8 @@ def as_written(problem: cp.Problem, fits: Sequence[Approximant]) -> tuple[cp.Pro
             new = [rewritten(each) for each in args]
             for k in HERMITIAN.get(type(node).__name__, ()):
                 new[k] = entropies.symmetrized(new[k])
+            if type(node).__name__ == "Equality" and entropies.are_twins(*new):
+                new[1] = new[0]  # Scaling would make real constraints of the rounding.
             for part in _inner(node):
                 _refuse_approximations(part, type(node).__name__)
             if entropies.is_entropy(node):

@@ -132,6 +132,14 @@ def symmetrized(M: Node) -> Node:
     return (cp.symmetric_wrap if M.is_real() else cp.hermitian_wrap)((M + M.H) / 2)
 
 
+def are_twins(A: Node, B: Node) -> bool:
+    """Whether two square matrices differ only by rounding, as M and Mᵀ do for symmetric data."""
+    if A.ndim != 2 or not A.shape == B.shape == A.shape[::-1] or A.is_constant() or B.is_constant():
+        return False
+    a, b = np.split(_sample(cp.vstack([A, B]), np.random.default_rng(0)), 2)
+    return bool(np.abs(a - b).max() <= len(a) * ZERO * np.abs(a).max())
+
+
 def _range(M: Node) -> Array | None:
     """Orthonormal columns that span the range of all values of M, unless that is everything.
 

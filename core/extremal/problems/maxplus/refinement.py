@@ -79,7 +79,7 @@ def _cheapest(guess: Word, targets: list[Array]) -> Word:
     if not finished:
         advice = "; if only its phase is at fault, pass up_to_phase=True" * (len(targets) == 1)
         raise InputError(
-            f"target is out of the generators' reach: the nearest gate found is {nearest:.3g} "
+            f"target seems out of the generators' reach: the nearest gate found is {nearest:.3g} "
             f"away{advice}"
         )
     return _extended(min(finished, key=lambda word: word.cost() * (1 + SHARP * len(word.angles))))
