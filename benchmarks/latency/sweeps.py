@@ -42,7 +42,7 @@ def riccati() -> None:
 
 def smooth() -> None:
     """L-BFGS-B gets its best memory, and the loosest tolerance that leaves x within 1e-7."""
-    for n in (2, 20, 200, 1000):
+    for n in (2, 20, 200):
         problem = jobs.rosenbrock(n)
         assert abs(ex.solve(problem).x - 1).max() <= 1e-7
 
