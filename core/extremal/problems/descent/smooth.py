@@ -179,9 +179,10 @@ class Smooth(Summarised):
             if touches and not isinstance(domain, Box):
                 return certificate, ""
         certificate = max(certificate, near.distance(free))
-        if certificate <= tol and domain is None:
+        flaw = self._flaw(near, free, tol) if certificate <= tol else ""
+        if certificate <= tol and not flaw and domain is None:
             certificate = max(certificate, near.overshoot(free, tol))
-        return certificate, self._flaw(near, free, tol) if certificate <= tol else ""
+        return certificate, flaw
 
     def _flaw(self, near: Neighbourhood, free: Array, tol: float) -> str:
         if (domain := self.domain) is not None:
