@@ -27,7 +27,7 @@ def steepest(metric: Metric, prox: ex.Prox, v: ex.Array) -> ex.Array:
         sizes = np.abs(v / weights) / kit.norm(v / weights, np.inf)[:, None]
         step = np.sign(v) * sizes ** (np.inf if N.p == 1 else 1 / (N.p - 1)) / weights
     elif isinstance(N, ex.QuadraticNorm):
-        step = np.linalg.solve(N.A, v.T).T
+        step = np.asarray(np.linalg.solve(N.A, v.T).T, float)
     else:
         beyond = -v / metric.dual(-v)[:, None] * (1 + NUDGE)
         step = -prox(beyond, np.ones((len(v), 1)))
