@@ -8,7 +8,7 @@ PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 
 # A study compiles before it times anything. These problems are too small for that to be worth it.
 demo: $(VENV)/.installed
-	EXTREMAL_COMPILE=auto $(BIN)/extremal study examples/studies/tour.toml --store tour-results --rows 0
+	EXTREMAL_COMPILE=never $(BIN)/extremal study examples/studies/tour.toml --store tour-results --rows 0
 
 test: $(VENV)/.installed
 	$(BIN)/python $(PYTEST)
